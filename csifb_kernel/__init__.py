@@ -1,8 +1,17 @@
 """Run time of csifb: model files, the UE's encoder and the base station's decoder."""
 
-from ._api.decoder import Decoder
-from ._api.encoder import Encoder
-from ._api.model import Model
+from typing import TYPE_CHECKING
+
 from ._errors import CsifbError
+from ._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from ._api.decoder import Decoder
+    from ._api.encoder import Encoder
+    from ._api.model import Model
+else:
+    __getattr__, __dir__ = lazy_names(
+        globals(), {"._api.decoder": ["Decoder"], "._api.encoder": ["Encoder"], "._api.model": ["Model"]}
+    )
 
 __all__ = ["CsifbError", "Decoder", "Encoder", "Model"]

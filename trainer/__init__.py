@@ -1,9 +1,31 @@
 """Offline side of csifb: training, channel files, a simulator and metrics."""
 
-from ._evaluation.metrics import bit_error_rate, cdf, cosine_similarity, nmse, sgcs, sum_rate
-from ._files.reader import Channels, read_channels
-from ._learning.train import train
-from ._simulator.generator import simulate
+from typing import TYPE_CHECKING
+
+from csifb_kernel._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from ._evaluation.metrics import bit_error_rate, cdf, cosine_similarity, nmse, sgcs, sum_rate
+    from ._files.reader import Channels, read_channels
+    from ._learning.train import train
+    from ._simulator.generator import simulate
+else:
+    __getattr__, __dir__ = lazy_names(
+        globals(),
+        {
+            "._evaluation.metrics": [
+                "bit_error_rate",
+                "cdf",
+                "cosine_similarity",
+                "nmse",
+                "sgcs",
+                "sum_rate",
+            ],
+            "._files.reader": ["Channels", "read_channels"],
+            "._learning.train": ["train"],
+            "._simulator.generator": ["simulate"],
+        },
+    )
 
 __all__ = [
     "Channels",

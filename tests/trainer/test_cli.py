@@ -10,6 +10,8 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
+import csifb_kernel
+import csifb_trainer
 from csifb_kernel import Model
 from csifb_trainer import read_channels, simulate
 from csifb_trainer._cli.main import main
@@ -167,3 +169,24 @@ def test_evaluate_points_out_antennas_in_the_other_order(csifb):
     np.save("turned.npy", uplink().reshape(-1, 4, 2, 24).swapaxes(1, 2))
     warning = csifb("evaluate model turned.npy --bits 8 --axes sample,antenna,antenna,subcarrier").err
     assert "fit a 2x4 array clearly better" in warning
+
+
+def test_help_imports_no_heavy_library():
+    code = """
+import contextlib, sys
+from csifb_trainer._cli.main import app, main
+for command in ["", *(command.callback.__name__ for command in app.registered_commands)]:
+    with contextlib.suppress(SystemExit):
+        main([*command.split(), "--help"])
+print({"h5py", "matplotlib", "numba", "numpy", "scipy", "sklearn"} & sys.modules.keys())
+"""
+    output = run_python(code, NO_COLOR="1")
+    assert output.count("Usage:") >= 8
+    assert output.endswith("set()\n")
+
+
+@pytest.mark.parametrize("package", [csifb_kernel, csifb_trainer])
+def test_every_public_name_loads(package):
+    assert set(package.__all__) <= set(dir(package))
+    assert [getattr(package, name).__name__ for name in package.__all__] == package.__all__
+    assert not hasattr(package, "absent")

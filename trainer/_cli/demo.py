@@ -1,38 +1,44 @@
 """The whole job on simulated channels."""
 
+import statistics
 import time
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 from typer import Option
 
-from csifb_kernel import Decoder, Encoder, Model
-
-from .._channels.blocks import TESTING, observe
-from .._evaluation.description import usual_lengths
-from .._evaluation.scores import evaluate
-from .._learning.train import LEARNERS, train
-from .._simulator.generator import simulate
 from . import options
 from .output import print_table, say
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from csifb_kernel import Model
 
 _SNR_DB = 10
 _TEST_SAMPLES = 200
 
 
 def _median_microseconds(
-    call: Callable[..., None], inputs: Iterable[np.ndarray], bits: int, out: np.ndarray
+    call: Callable[..., None], inputs: Iterable["np.ndarray"], bits: int, out: "np.ndarray"
 ) -> str:
     times = []
     for item in inputs:
         start = time.perf_counter()
         call(item, bits, out)
         times.append(time.perf_counter() - start)
-    return f"{np.median(times) * 1e6:.0f}"
+    return f"{statistics.median(times) * 1e6:.0f}"
 
 
-def _measure(model: Model, downlink: np.ndarray) -> list[dict[str, Any]]:
+def _measure(model: "Model", downlink: "np.ndarray") -> list[dict[str, Any]]:
+    import numpy as np
+
+    from csifb_kernel import Decoder, Encoder
+
+    from .._channels.blocks import TESTING, observe
+    from .._evaluation.description import usual_lengths
+    from .._evaluation.scores import evaluate
+
     encoder, decoder = Encoder(model), Decoder(model)
     _, noisy = next(observe(downlink, _SNR_DB, 0, TESTING))
     payload, channel = np.empty(model.max_bits, np.uint8), np.empty(model.shape, np.complex64)
@@ -55,6 +61,9 @@ def demo(
     max_bits: Annotated[int, Option(help="The longest feedback.")] = 2048,
 ) -> None:
     """Simulate, train, encode and decode, and print quality and latency. Needs no data."""
+    from .._learning.train import LEARNERS, train
+    from .._simulator.generator import simulate
+
     panel = options.parse_array(array)
     say(f"Simulating {samples} uplink users and {_TEST_SAMPLES} downlink users, estimated at {_SNR_DB} dB")
     uplink = simulate(samples, array=panel, num_subcarriers=subcarriers)

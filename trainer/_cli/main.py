@@ -8,9 +8,15 @@ import typer
 
 from csifb_kernel import CsifbError
 
-from .commands import decode, encode, evaluate, inspect, simulate, train
+from .channel_file import with_reading_options
+from .decode import decode
 from .demo import demo
+from .encode import encode
+from .evaluate import evaluate
+from .inspect import inspect
 from .output import say
+from .simulate import simulate
+from .train import train
 
 app = typer.Typer(
     help="A codec for channel state feedback in FDD massive MIMO.",
@@ -20,7 +26,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (demo, simulate, train, encode, decode, evaluate, inspect):
-    app.command()(command)
+    app.command()(with_reading_options(command))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

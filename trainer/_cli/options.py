@@ -3,20 +3,18 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from csifb_kernel import CsifbError, Model
+from csifb_kernel import CsifbError
 from csifb_kernel._errors import whole_number
 from csifb_kernel._format.geometry import check_array
 
-from .._evaluation.description import usual_lengths
-
-_READING = "Reading channels"
+if TYPE_CHECKING:
+    from csifb_kernel import Model
 
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
-ChannelsPath = Annotated[Path, Argument(metavar="CHANNELS", help="A NumPy, MATLAB, Octave or HDF5 file.")]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 ChannelsOutput = Annotated[Path, Option("--output", "-o", help="A .npy, .mat or .h5 file to write.")]
 Array = Annotated[str, Option(metavar="NXxNY", help="The panel. The antenna index is x * NY + y.")]
@@ -27,22 +25,6 @@ Lengths = Annotated[
 Snr = Annotated[float | None, Option(help="Add estimation noise at this SNR. Default: add none.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
-Var = Annotated[
-    str | None, Option(help="The variable that holds the channels, or REAL,IMAG.", rich_help_panel=_READING)
-]
-Axes = Annotated[
-    str | None,
-    Option(
-        help="A word per axis from sample, antenna, subcarrier and complex, with commas.",
-        rich_help_panel=_READING,
-    ),
-]
-Csinet = Annotated[
-    bool, Option("--csinet", help="The file has CsiNet's COST2100 layout.", rich_help_panel=_READING)
-]
-SkipBad = Annotated[
-    bool, Option("--skip-bad", help="Leave out all-zero and non-finite channels.", rich_help_panel=_READING)
-]
 
 
 def parse_array(text: str) -> tuple[int, int]:
@@ -52,11 +34,13 @@ def parse_array(text: str) -> tuple[int, int]:
     return check_array((int(found[1]), int(found[2])))
 
 
-def check_length(bits: int, model: Model) -> int:
+def check_length(bits: int, model: "Model") -> int:
     return whole_number("for this model, --bits", bits, model.min_bits, model.max_bits)
 
 
-def parse_lengths(text: str | None, model: Model) -> list[int]:
+def parse_lengths(text: str | None, model: "Model") -> list[int]:
+    from .._evaluation.description import usual_lengths
+
     if text is None:
         return usual_lengths(model)
     try:

@@ -5,8 +5,6 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from .._evaluation.description import tabulate
-
 
 def say(message: object) -> None:
     print(message, file=sys.stderr)
@@ -18,6 +16,8 @@ def print_json(value: Any) -> None:
 
 def print_table(rows: Sequence[dict[str, Any]]) -> None:
     """Plain columns that no terminal width can cut short."""
+    from .._evaluation.description import tabulate
+
     headings, cells = tabulate(rows)
     widths = [max(map(len, column)) for column in zip(headings, *cells, strict=True)]
     for line in (headings, ["-" * width for width in widths], *cells):

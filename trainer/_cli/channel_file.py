@@ -1,0 +1,74 @@
+"""A file of channels on the command line, with the options that say how to read it."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from .output import say
+
+if TYPE_CHECKING:
+    from csifb_kernel import Model
+
+    from .._files.reader import Channels
+
+
+def _option(*flags: str, **settings: Any) -> Any:
+    return Option(*flags, rich_help_panel="Reading channels", **settings)
+
+
+@dataclasses.dataclass(frozen=True)
+class ChannelFile:
+    """A command with a parameter of this type gets all these fields, which `read_channels` takes."""
+
+    path: Annotated[Path, Argument(metavar="CHANNELS", help="A NumPy, MATLAB, Octave or HDF5 file.")]
+    var: Annotated[str | None, _option(help="The variable that holds the channels, or REAL,IMAG.")] = None
+    axes: Annotated[
+        str | None, _option(help="A word per axis from sample, antenna, subcarrier and complex, with commas.")
+    ] = None
+    csinet: Annotated[bool, _option("--csinet", help="The file has CsiNet's COST2100 layout.")] = False
+    skip_bad: Annotated[bool, _option("--skip-bad", help="Leave out all-zero and non-finite channels.")] = (
+        False
+    )
+
+    def open(self, **sizes: Any) -> "Channels":
+        """Read with `shape=` or `array=`, and say what was found."""
+        from .._files.reader import read_channels
+
+        channels = read_channels(**vars(self), **sizes)
+        say(f"Reading {channels}")
+        return channels
+
+    def open_for(self, model: "Model") -> "Channels":
+        from .._channels.panel import warn_if_transposed
+
+        channels = self.open(shape=model.shape)
+        warn_if_transposed(channels, model.array)
+        return channels
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a command's `ChannelFile` parameter in its place."""
+    own = inspect.signature(command).parameters
+    bundle = next((name for name in own if own[name].annotation is ChannelFile), None)
+    if bundle is None:
+        return command
+    fields = inspect.signature(ChannelFile).parameters
+
+    @functools.wraps(command)
+    def bundled(**arguments: Any) -> None:
+        arguments[bundle] = ChannelFile(**{name: arguments.pop(name) for name in fields})
+        command(**arguments)
+
+    shown = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for name in own
+        for parameter in (fields.values() if name == bundle else [own[name]])
+    ]
+    vars(bundled)["__signature__"] = inspect.Signature(shown)
+    bundled.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
+    return bundled
