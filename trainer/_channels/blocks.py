@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +11,8 @@ from csifb_kernel import CsifbError
 from csifb_kernel._api.endpoint import as_array
 from csifb_kernel._format.geometry import check_size
 
+from .receiver import PERFECT, Receiver
+
 _BLOCK_ENTRIES = 1 << 22
 _MOST_NAMED_ROWS = 10
 # Training and testing draw different noise from one seed.
@@ -18,7 +20,11 @@ TRAINING, TESTING = 0, 1
 
 
 class ChannelSet(Protocol):
-    """An array [sample, antenna, subcarrier], or anything that reads slices of one."""
+    """An array of channels, or anything that reads slices of its first axis, its rows.
+
+    The axes are [sample, antenna, subcarrier], [sample, ue_antenna, antenna, subcarrier] or
+    [user, report, ue_antenna, antenna, subcarrier]. A report is all UE antennas at one instant.
+    """
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -29,12 +35,13 @@ class ChannelSet(Protocol):
 def as_channel_set(channels: Any) -> ChannelSet:
     if not (hasattr(channels, "shape") and isinstance(getattr(channels, "dtype", None), np.dtype)):
         channels = as_array("channels", channels)
-    if len(channels.shape) != 3 or channels.shape[0] == 0 or channels.dtype.kind not in "cfiu":
+    if len(channels.shape) not in (3, 4, 5) or 0 in channels.shape[:-2] or channels.dtype.kind not in "cfiu":
         raise CsifbError(
             f"channels is {channels.dtype} of shape {channels.shape}: pass complex numbers as "
-            "[sample, antenna, subcarrier], or open a file with read_channels"
+            "[sample, antenna, subcarrier], [sample, ue_antenna, antenna, subcarrier] or "
+            "[user, report, ue_antenna, antenna, subcarrier], or open a file with read_channels"
         )
-    check_size(*channels.shape[1:])
+    check_size(*channels.shape[-2:])
     return channels
 
 
@@ -48,25 +55,47 @@ def name_rows(rows: np.ndarray) -> str:
     return named + (f" and {len(rows) - _MOST_NAMED_ROWS} more" if len(rows) > _MOST_NAMED_ROWS else "")
 
 
+def as_reports(block: np.ndarray) -> np.ndarray:
+    """A block of any set as [report, ue_antenna, antenna, subcarrier]."""
+    return block[:, None] if block.ndim == 3 else block.reshape(-1, *block.shape[-3:])
+
+
 def _parts(block: np.ndarray) -> np.ndarray:
-    """Real [sample, part], in the precision that holds the block's range."""
+    """Real [report, part], in the precision that holds the block's range."""
     single = block.dtype.itemsize <= (8 if block.dtype.kind == "c" else 4)
-    block = np.ascontiguousarray(block, np.complex64 if single else np.complex128)
-    return block.reshape(len(block), -1).view(block.real.dtype)
+    reports = as_reports(np.ascontiguousarray(block, np.complex64 if single else np.complex128))
+    return reports.reshape(len(reports), -1).view(reports.real.dtype)
+
+
+def _report_peaks(block: np.ndarray) -> np.ndarray:
+    """Each report's largest part, as [row, report]."""
+    parts = _parts(block)
+    return np.maximum(parts.max(axis=1), -parts.min(axis=1)).reshape(len(block), -1)
+
+
+def _worst(largest: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(largest).all(axis=1), largest.min(axis=1), largest.max(axis=1))
 
 
 def peaks(block: np.ndarray) -> np.ndarray:
-    """Each channel's largest part: 0 if it is all zero, and not finite if it is not."""
-    parts = _parts(block)
-    return np.maximum(parts.max(axis=1), -parts.min(axis=1))
+    """For each row, its worst report's largest part: 0 if that is all zero, and not finite if it is not."""
+    return _worst(_report_peaks(block))
+
+
+def check_reports(block: np.ndarray, first_row: int = 0) -> np.ndarray:
+    """Refuse a report that has no direction. Returns each one's largest part."""
+    largest = _report_peaks(block)
+    worst = _worst(largest)
+    bad = np.flatnonzero(~np.isfinite(worst) | (worst == 0))
+    if len(bad):
+        what = "a report of user" if block.ndim == 5 else "channel"
+        raise CsifbError(f"{what} {name_rows(bad + first_row)} is all zero or not finite: leave it out")
+    return largest.ravel()
 
 
 def normalise(block: np.ndarray, first_row: int = 0) -> np.ndarray:
-    """Complex64 channels with a mean entry power of 1, from any finite scale."""
-    largest = peaks(block)
-    bad = np.flatnonzero(~np.isfinite(largest) | (largest == 0))
-    if len(bad):
-        raise CsifbError(f"channel {name_rows(bad + first_row)} is all zero or not finite: leave it out")
+    """Complex64 channels with a mean entry power of 1 in each report, from any finite scale."""
+    largest = check_reports(block, first_row)
     # Powers of two round nothing, so single and double copies of a set give the same result.
     halves = -np.frexp(largest)[1][:, None] / 2
     parts = _parts(block)
@@ -77,22 +106,41 @@ def normalise(block: np.ndarray, first_row: int = 0) -> np.ndarray:
     return parts.view(np.complex64).reshape(block.shape)
 
 
-def check_snr(snr_db: float | None) -> None:
+def check_snr(snr_db: float | None, receiver: Receiver = PERFECT) -> None:
     if snr_db is not None and not (isinstance(snr_db, numbers.Real) and -100 <= snr_db <= 300):
         raise CsifbError(f"the SNR must be from -100 to 300 dB, not {snr_db!r}: leave it out for no noise")
+    if snr_db is None and receiver.snr_spread_db:
+        raise CsifbError("a spread of SNRs needs its middle: set snr_db (--snr-db) too")
 
 
-def observe(
-    channels: ChannelSet, snr_db: float | None, seed: int, purpose: int, entries: int | None = None
+def receive(
+    blocks: Iterable[np.ndarray], snr_db: float | None, seed: int, purpose: int, receiver: Receiver
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Blocks of (truth at unit power, truth plus white noise). Each walk draws the same noise."""
-    rng = np.random.default_rng([seed, purpose])
-    for rows in block_slices(channels.shape, entries):
-        truth = normalise(channels[rows], rows.start)
+    """(Truth, estimate) for each block at unit power. The draws do not depend on the blocks' sizes."""
+    check_snr(snr_db, receiver)
+    noise = np.random.default_rng([seed, purpose])
+    timing, levels = noise.spawn(2)
+    for block in blocks:
+        truth = receiver.distort(as_reports(block), timing).reshape(block.shape)
         if snr_db is None:
             yield truth, truth
         else:
-            noisy = rng.standard_normal((*truth.shape, 2), np.float32).view(np.complex64)[..., 0]
-            noisy *= np.float32(math.sqrt(10 ** (-snr_db / 10) / 2))
+            deviations = np.sqrt(10 ** (-receiver.draw_snrs_db(snr_db, len(truth), levels) / 10) / 2)
+            noisy = noise.standard_normal((*truth.shape, 2), np.float32).view(np.complex64)[..., 0]
+            noisy *= deviations.astype(np.float32).reshape(-1, *[1] * (truth.ndim - 1))
             noisy += truth
             yield truth, noisy
+
+
+def observe(
+    channels: ChannelSet,
+    snr_db: float | None,
+    seed: int,
+    purpose: int,
+    entries: int | None = None,
+    *,
+    receiver: Receiver = PERFECT,
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Blocks of (truth at unit power, truth plus white noise). Each walk draws the same noise and faults."""
+    blocks = (normalise(channels[rows], rows.start) for rows in block_slices(channels.shape, entries))
+    return receive(blocks, snr_db, seed, purpose, receiver)

@@ -28,7 +28,7 @@ def warn_if_transposed(channels: ChannelSet, array: tuple[int, int]) -> None:
     if num_x == num_y or channels.shape[0] < _LEAST_SAMPLES:
         return
     sample = normalise(channels[: min(_SAMPLES, block_slices(channels.shape)[0].stop)])
-    columns = sample.swapaxes(0, 1).reshape(sample.shape[1], -1)
+    columns = np.moveaxis(sample, -2, 0).reshape(sample.shape[-2], -1)
     covariance = (columns @ columns.conj().T).astype(np.complex128)
     stated, transposed = _irregularity(covariance, array), _irregularity(covariance, array[::-1])
     if stated > _NEGLIGIBLE and transposed < _CLEARLY_LESS * stated:

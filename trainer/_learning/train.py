@@ -13,6 +13,7 @@ from csifb_kernel._format.geometry import MAX_BITS, Geometry, check_array
 
 from .._channels.blocks import as_channel_set, check_snr
 from .._channels.panel import warn_if_transposed
+from .._channels.samples import as_samples
 from .._progress import silent, with_bar
 from .adaptive.learn import learn_adaptive
 from .job import Job
@@ -53,7 +54,7 @@ def train(
     >>> model = train(simulate(2000), array=(8, 8), max_bits=1024, snr_db=10)
     """
     channel_set = as_channel_set(channels)
-    _, num_antennas, num_subcarriers = channel_set.shape
+    num_antennas, num_subcarriers = channel_set.shape[-2:]
     num_x, num_y = array = check_array(array)
     if num_x * num_y != num_antennas:
         raise CsifbError(
@@ -69,7 +70,7 @@ def train(
         raise CsifbError(f"eta must be a number of at least 1, not {eta!r}: 1 prunes nothing, 16 is usual")
     check_snr(snr_db)
     job = Job(
-        channel_set,
+        as_samples(channel_set),
         Geometry(array, num_subcarriers),
         whole_number("max_bits", max_bits, 1, MAX_BITS),
         float(eta),
