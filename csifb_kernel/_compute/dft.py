@@ -12,7 +12,7 @@ import numpy as np
 from .buffers import aligned, round_up
 from .butterflies import radix2, radix4, radix5, radix8, radix_odd
 from .jit import kernel
-from .vector import LANES, gather, store
+from .vector import LANES, load_strided, store
 
 _TRANSPOSE = 0  # in place of a radix
 _COLUMNS_PER_LINE = 8
@@ -77,16 +77,13 @@ def plan_dft(array: tuple[int, int], num_subcarriers: int, *, from_spectrum: boo
 def _transpose(work: np.ndarray, source: int, target: int, num_rows: int, num_columns: int) -> None:
     source_stride = (num_columns + LANES - 1) // LANES * LANES
     target_stride = (num_rows + LANES - 1) // LANES * LANES
-    last = source + (num_rows - 1) * source_stride
     for block in range(0, num_columns, _COLUMNS_PER_LINE):
         for row in range(0, num_rows, LANES):
-            # Padding lanes repeat the last row, which keeps them finite.
-            a = source + row * source_stride
-            b = min(a + source_stride, last)
-            c = min(b + source_stride, last)
-            d = min(c + source_stride, last)
             for column in range(block, min(block + _COLUMNS_PER_LINE, num_columns)):
-                entries = gather(work, a + column, b + column, c + column, d + column)
+                # Padding lanes repeat the last row, which keeps them finite.
+                entries = load_strided(
+                    work, source + row * source_stride + column, source_stride, num_rows - row
+                )
                 store(work, target + column * target_stride + row, entries)
 
 

@@ -12,6 +12,8 @@ import numpy as np
 from numba.core import config
 from numba.extending import overload, register_jitable
 
+from .width import LANES
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's run time (_nrt) a kernel that allocates does not compile, and arrays cross calls
@@ -25,8 +27,8 @@ _OPTIONS: dict[str, Any] = {
 
 
 def _build_tag() -> str:
-    """Digest of what Numba's cache key leaves out: callees in other files, and bounds checks."""
-    digest = hashlib.sha256(repr(vars(config)["BOUNDSCHECK"]).encode())
+    """Digest of what Numba's cache key leaves out: callees in other files, bounds checks and width."""
+    digest = hashlib.sha256(repr((vars(config)["BOUNDSCHECK"], LANES)).encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:10]

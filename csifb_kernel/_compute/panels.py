@@ -12,7 +12,7 @@ PANEL_ROWS = 4 * LANES
 
 
 class PanelMatrix(NamedTuple):
-    """Bands of 16 rows, column by column, without each band's leading and trailing zeros."""
+    """Bands of rows, column by column, without each band's leading and trailing zeros."""
 
     spans: np.ndarray  # per panel: first value, first column, column past the last
     values: np.ndarray

@@ -1,7 +1,5 @@
 """Moving a caller's channel into and out of the padded rows that the kernels work on."""
 
-import math
-
 import numpy as np
 
 from .jit import cached_kernel, inline, kernel
@@ -10,6 +8,7 @@ from .vector import LANES, load, store, times_parts, total, zero
 # Between these, no square or sum that a codec forms leaves the range of float32.
 _LEAST_POWER = 2.0**-40
 _MOST_POWER = 2.0**40
+_HALFWAY = 2.0**512  # to the end of the range of float64
 
 
 @inline
@@ -42,11 +41,9 @@ def _copy_and_measure(channel: np.ndarray, work: np.ndarray) -> float:
 
 
 @kernel
-def _copy_scaled(channel: np.ndarray, target: np.ndarray, stride: int, exponent: int) -> float:
-    """Copy times 2^exponent, which rounds nothing, and return the copy's mean power."""
+def _copy_scaled(channel: np.ndarray, target: np.ndarray, stride: int, first: float, second: float) -> float:
+    """Copy times two powers of two, which rounds nothing, and return the copy's mean power."""
     num_antennas, num_subcarriers = channel.shape
-    # Two factors, as the one that lifts a subnormal double would overflow.
-    first, second = math.ldexp(1.0, exponent // 2), math.ldexp(1.0, exponent - exponent // 2)
     energy = 0.0
     for antenna in range(num_antennas):
         for column in range(num_subcarriers):
@@ -63,7 +60,11 @@ def _rescale(channel: np.ndarray, target: np.ndarray, stride: int) -> float:
     peak = 0.0
     for entry in channel.flat:
         peak = max(peak, abs(float(entry.real)), abs(float(entry.imag)))
-    return _copy_scaled(channel, target, stride, -math.frexp(peak)[1])
+    # Two factors, as the one that lifts a subnormal double would overflow.
+    first = _HALFWAY if peak < 1 else 1 / _HALFWAY
+    exponent = int(np.float64(peak * first).view(np.int64)) >> 52
+    second = float(np.int64((2045 - exponent) << 52).view(np.float64))
+    return _copy_scaled(channel, target, stride, first, second)
 
 
 @kernel
@@ -83,7 +84,7 @@ def narrow(channels: np.ndarray, target: np.ndarray) -> None:
     """Copy channels of any layout, precision and scale into the rows of complex64 `target`."""
     for sample in range(len(channels)):
         channel, row, stride = channels[sample], target[sample], channels.shape[2]
-        if not _LEAST_POWER < _copy_scaled(channel, row, stride, 0) < _MOST_POWER:
+        if not _LEAST_POWER < _copy_scaled(channel, row, stride, 1.0, 1.0) < _MOST_POWER:
             _rescale(channel, row, stride)
 
 

@@ -1,6 +1,6 @@
 """A sparse matrix of bfloat16 values times a vector.
 
-Rows go in groups of eight, and a tile holds one value for each row of a group. A column that
+Rows go in groups of two vectors, and a tile holds one value for each row of a group. A column that
 several of the rows use gets a shared tile, which needs no gather. The entries left over are dealt
 into mixed tiles, where each row names its own column.
 """
@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .buffers import aligned, zeros
-from .jit import inline, kernel
+from .jit import kernel
 from .vector import (
     LANES,
-    Vector,
     at,
     gather,
     store,
@@ -35,9 +34,9 @@ class TiledMatrix(NamedTuple):
 
     shared_starts: np.ndarray  # [group + 1]; each group has an even number of shared tiles
     shared_columns: np.ndarray  # [tile]
-    shared_values: np.ndarray  # [tile, 8] words: rows 0-3 in the low halves, 4-7 in the high
+    shared_values: np.ndarray  # [tile, word]: the first rows in the low halves, the rest in the high
     mixed_starts: np.ndarray
-    mixed_columns: np.ndarray  # [tile, 9]: the least column, then each row's
+    mixed_columns: np.ndarray  # [tile, 1 + row]: the least column, then each row's
     mixed_values: np.ndarray
 
 
@@ -100,12 +99,6 @@ def pack_tiles(
     )
 
 
-@inline
-def _gather_at(vector: np.ndarray, columns: np.ndarray, index: int) -> Vector:
-    a, b = at(columns, index), at(columns, index + 1)
-    return gather(vector, a, b, at(columns, index + 2), at(columns, index + 3))
-
-
 @kernel
 def multiply_tiles(
     matrix: TiledMatrix, num_rows: int, num_columns: int, vector: np.ndarray, out: np.ndarray
@@ -133,10 +126,10 @@ def multiply_tiles(
         tile, stop = at(matrix.mixed_starts, group), at(matrix.mixed_starts, group + 1)
         while tile < stop and at(places, tile * (1 + TILE_ROWS)) < num_columns:
             low, high = unpack_low(values, tile * TILE_ROWS), unpack_high(values, tile * TILE_ROWS)
-            entries = _gather_at(vector, places, tile * (1 + TILE_ROWS) + 1)
+            entries = gather(vector, places, tile * (1 + TILE_ROWS) + 1)
             low_real += times_real(entries, low)
             low_imag += times_imag(entries, low)
-            entries = _gather_at(vector, places, tile * (1 + TILE_ROWS) + 1 + LANES)
+            entries = gather(vector, places, tile * (1 + TILE_ROWS) + 1 + LANES)
             high_real += times_real(entries, high)
             high_imag += times_imag(entries, high)
             tile += 1
@@ -150,4 +143,4 @@ def multiply_tiles(
 def permute(source: np.ndarray, picks: np.ndarray, out: np.ndarray) -> None:
     """out[i] = source[picks[i]], for a whole number of vectors."""
     for index in range(0, len(picks), LANES):
-        store(out, index, _gather_at(source, picks, index))
+        store(out, index, gather(source, picks, index))

@@ -1,4 +1,4 @@
-"""Four complex64 numbers in one SIMD register.
+"""`LANES` complex64 numbers in one SIMD register.
 
 LLVM's own vectoriser keeps neither a butterfly nor a block of sums in registers, so the hot loops
 name their vectors. Each operation below is stated twice: in NumPy, which runs when the JIT is
@@ -15,19 +15,21 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-LANES = 4
+from .width import LANES as LANES
+
 Vector = np.ndarray
 
 _FLOATS = ir.VectorType(ir.FloatType(), 2 * LANES)
 _WORDS = ir.VectorType(ir.IntType(32), 2 * LANES)
 _PAIRS = ir.VectorType(ir.DoubleType(), LANES)
-_SWAP = (1, 0, 3, 2, 5, 4, 7, 6)
+_PARTS = range(2 * LANES)
+_SWAP = [part ^ 1 for part in _PARTS]
 _FUSE = ("contract",)
 
 
 class _VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="complex64x4")
+        super().__init__(name=f"complex64x{LANES}")
 
 
 @register_model(_VectorType)
@@ -47,8 +49,12 @@ class _Emitter:
 
     def pointer(self, index_argument: int, count: int, pointee: Any = None) -> Any:
         """Address of `count` elements of the first argument. Honours NUMBA_BOUNDSCHECK."""
-        array = self.context.make_array(self.types[0])(self.context, self.builder, self.values[0])
-        index = self.cast(index_argument, types.intp)
+        return self.address(0, self.cast(index_argument, types.intp), count, pointee)
+
+    def address(self, argument: int, index: Any, count: int, pointee: Any = None) -> Any:
+        array = self.context.make_array(self.types[argument])(
+            self.context, self.builder, self.values[argument]
+        )
         if self.context.enable_boundscheck:
             for end in (index, self.builder.add(index, index.type(count - 1))):
                 cgutils.do_boundscheck(self.context, self.builder, end, array.nitems)
@@ -65,6 +71,14 @@ class _Emitter:
 
     def multiply(self, first: Any, second: Any) -> Any:
         return self.builder.fmul(first, second, flags=_FUSE)
+
+    def collect(self, indices: Sequence[Any]) -> Any:
+        """A vector of the first argument's elements at these indices."""
+        pairs = ir.Constant(_PAIRS, None)
+        for lane, index in enumerate(indices):
+            pair = self.builder.load(self.address(0, index, 1, _PAIRS.element), align=4)
+            pairs = self.builder.insert_element(pairs, pair, _WORDS.element(lane))
+        return self.builder.bitcast(pairs, _FLOATS)
 
     def words(self) -> Any:
         return self.builder.load(self.pointer(1, 2 * LANES, _WORDS), align=4)
@@ -94,6 +108,7 @@ def _compiles(function: Any, result: Any, *parameters: Any) -> Callable[[_Emit],
         1: lambda a: infer(a),
         2: lambda a, b: infer(a, b),
         3: lambda a, b, c: infer(a, b, c),
+        4: lambda a, b, c, d: infer(a, b, c, d),
         5: lambda a, b, c, d, e: infer(a, b, c, d, e),
     }
 
@@ -143,37 +158,53 @@ def _emit_store(call: _Emitter) -> Any:
     return call.context.get_dummy_value()
 
 
-def gather(array: np.ndarray, first: int, second: int, third: int, fourth: int) -> Vector:
-    return array.flat[[first, second, third, fourth]]
+def gather(array: np.ndarray, picks: np.ndarray, index: int) -> Vector:
+    """The elements that the unsigned `picks` name, from `index` on."""
+    return array.flat[picks.flat[index : index + LANES]]
 
 
-@_compiles(gather, _VECTOR, types.complex64, *[types.Integer] * LANES)
+@_compiles(gather, _VECTOR, types.complex64, types.Array, types.Integer)
 def _emit_gather(call: _Emitter) -> Any:
-    pairs = ir.Constant(_PAIRS, None)
-    for lane in range(LANES):
-        pair = call.builder.load(call.pointer(1 + lane, 1, _PAIRS.element), align=4)
-        pairs = call.builder.insert_element(pairs, pair, _WORDS.element(lane))
-    return call.builder.bitcast(pairs, _FLOATS)
+    first = call.address(1, call.cast(2, types.intp), LANES)
+    picks = [call.builder.load(cgutils.gep_inbounds(call.builder, first, lane)) for lane in range(LANES)]
+    return call.collect([call.builder.zext(pick, cgutils.intp_t) for pick in picks])
+
+
+def load_strided(array: np.ndarray, index: int, stride: int, count: int) -> Vector:
+    """Elements that lie `stride` apart. Lanes beyond the first `count` repeat the last of those."""
+    return array.flat[index + stride * np.minimum(np.arange(LANES), count - 1)]
+
+
+@_compiles(load_strided, _VECTOR, types.complex64, *[types.Integer] * 3)
+def _emit_load_strided(call: _Emitter) -> Any:
+    index, stride, count = (call.cast(argument, types.intp) for argument in (1, 2, 3))
+    indices = [index]
+    for lane in range(1, LANES):
+        step = call.builder.select(
+            call.builder.icmp_signed(">", count, count.type(lane)), stride, count.type(0)
+        )
+        indices.append(call.builder.add(indices[-1], step))
+    return call.collect(indices)
 
 
 def unpack_low(words: np.ndarray, index: int) -> Vector:
-    """The bfloat16 numbers in the low halves of eight uint32 words."""
+    """The bfloat16 numbers in the low halves of 2 * LANES uint32 words."""
     return (words.flat[index : index + 2 * LANES] << np.uint32(16)).view(np.complex64)
 
 
 @_compiles(unpack_low, _VECTOR, types.uint32, types.Integer)
 def _emit_unpack_low(call: _Emitter) -> Any:
-    return call.builder.bitcast(call.builder.shl(call.words(), _WORDS([16] * 8)), _FLOATS)
+    return call.builder.bitcast(call.builder.shl(call.words(), _WORDS([16] * 2 * LANES)), _FLOATS)
 
 
 def unpack_high(words: np.ndarray, index: int) -> Vector:
-    """The bfloat16 numbers in the high halves of eight uint32 words."""
+    """The bfloat16 numbers in the high halves of 2 * LANES uint32 words."""
     return (words.flat[index : index + 2 * LANES] & np.uint32(0xFFFF0000)).view(np.complex64)
 
 
 @_compiles(unpack_high, _VECTOR, types.uint32, types.Integer)
 def _emit_unpack_high(call: _Emitter) -> Any:
-    return call.builder.bitcast(call.builder.and_(call.words(), _WORDS([-65536] * 8)), _FLOATS)
+    return call.builder.bitcast(call.builder.and_(call.words(), _WORDS([-65536] * 2 * LANES)), _FLOATS)
 
 
 def times_i(vector: Vector) -> Vector:
@@ -191,7 +222,7 @@ def times_real(vector: Vector, other: Vector) -> Vector:
 
 @_compiles(times_real, _VECTOR, _VectorType, _VectorType)
 def _emit_times_real(call: _Emitter) -> Any:
-    return call.multiply(call.values[0], call.shuffle(call.values[1], (0, 0, 2, 2, 4, 4, 6, 6)))
+    return call.multiply(call.values[0], call.shuffle(call.values[1], [part & ~1 for part in _PARTS]))
 
 
 def times_imag(vector: Vector, other: Vector) -> Vector:
@@ -200,7 +231,7 @@ def times_imag(vector: Vector, other: Vector) -> Vector:
 
 @_compiles(times_imag, _VECTOR, _VectorType, _VectorType)
 def _emit_times_imag(call: _Emitter) -> Any:
-    return call.multiply(call.values[0], call.shuffle(call.values[1], (1, 1, 3, 3, 5, 5, 7, 7)))
+    return call.multiply(call.values[0], call.shuffle(call.values[1], [part | 1 for part in _PARTS]))
 
 
 def times_parts(vector: Vector, other: Vector) -> Vector:
@@ -222,8 +253,8 @@ def total(vector: Vector) -> complex:
 @_compiles(total, types.complex64, _VectorType)
 def _emit_total(call: _Emitter) -> Any:
     sums = call.values[0]
-    for picks in ((4, 5, 6, 7) * 2, (2, 3) * 4):
-        sums = call.builder.fadd(sums, call.shuffle(sums, picks))
+    for halving in range(LANES.bit_length() - 1):
+        sums = call.builder.fadd(sums, call.shuffle(sums, [part ^ LANES >> halving for part in _PARTS]))
     result = call.context.make_complex(call.builder, types.complex64)
     result.real, result.imag = (call.builder.extract_element(sums, _WORDS.element(i)) for i in (0, 1))
     return result._getvalue()
@@ -252,4 +283,4 @@ def _emit_rotate(call: _Emitter) -> Any:
     crossed = call.multiply(call.shuffle(call.values[0], _SWAP), call.splat(factor.imag))
     difference = call.builder.fsub(straight, crossed, flags=_FUSE)
     summed = call.builder.fadd(straight, crossed, flags=_FUSE)
-    return call.shuffle(difference, (0, 9, 2, 11, 4, 13, 6, 15), summed)
+    return call.shuffle(difference, [part + part % 2 * 2 * LANES for part in _PARTS], summed)

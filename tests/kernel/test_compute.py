@@ -13,8 +13,9 @@ from csifb_kernel._compute.dft import plan_dft, transform
 from csifb_kernel._compute.jit import compiled
 from csifb_kernel._compute.panels import multiply_panels, pack_panels
 from csifb_kernel._compute.products import inner, multiply
-from csifb_kernel._compute.staging import stage
+from csifb_kernel._compute.staging import narrow, stage
 from csifb_kernel._compute.tiles import multiply_tiles, pack_tiles
+from csifb_kernel._compute.width import LANES, lanes_for
 from tests.support import gaussian
 
 SIDES = st.integers(1, 9)
@@ -24,30 +25,41 @@ transform, multiply, multiply_panels, multiply_tiles, inner, stage = map(
 )
 
 
-def every_operation(data, words, out):
-    a, b = vector.load(data, 1), vector.gather(data, 7, 0, 3, 3)
+def every_operation(data, picks, words, out):
+    a, b = vector.load(data, 1), vector.gather(data, picks, 1)
     vector.store(out, 0, a + b * 2.0 - vector.times_i(a) * vector.at(data, 5))
-    vector.store(out, 4, vector.times_real(a, b) + vector.zero())
-    vector.store(out, 8, vector.times_imag(a, b))
-    vector.store(out, 12, vector.times_parts(a, b))
-    vector.store(out, 16, vector.unpack_low(words, 1))
-    vector.store(out, 20, vector.unpack_high(words, 1))
-    out[24] = vector.total(a)
+    vector.store(out, LANES, vector.times_real(a, b) + vector.zero())
+    vector.store(out, 2 * LANES, vector.times_imag(a, b))
+    vector.store(out, 3 * LANES, vector.times_parts(a, b))
+    vector.store(out, 4 * LANES, vector.unpack_low(words, 1))
+    vector.store(out, 5 * LANES, vector.unpack_high(words, 1))
+    vector.store(out, 6 * LANES, vector.load_strided(data, 2, 3, LANES - 1))
+    out[7 * LANES] = vector.total(a)
 
 
 def test_vector_operations_compile_to_their_numpy_meaning():
-    words = np.random.default_rng(0).integers(0, 2**32, 9, np.uint32) & np.uint32(0xBFFFBFFF)
-    jitted, plain = zeros(25), zeros(25)
-    compiled(every_operation)(gaussian(8), words, jitted)
-    every_operation(gaussian(8), words, plain)
+    rng = np.random.default_rng(0)
+    words = rng.integers(0, 2**32, 17, np.uint32) & np.uint32(0xBFFFBFFF)
+    inputs = gaussian(50_000), rng.integers(0, 50_000, 9, np.uint16), words
+    jitted, plain = zeros(8 * LANES), zeros(8 * LANES)
+    compiled(every_operation)(*inputs, jitted)
+    every_operation(*inputs, plain)
     assert_allclose(jitted, plain, rtol=1e-5)
 
 
 def test_vector_loads_honour_bounds_checks():
     checked = numba.njit(boundscheck=True)(lambda data, index: vector.total(vector.load(data, index)))
-    assert checked(np.ones(6, np.complex64), 2) == 4
+    assert checked(np.ones(LANES + 2, np.complex64), 2) == LANES
     with pytest.raises(IndexError):
-        checked(np.ones(6, np.complex64), 3)
+        checked(np.ones(LANES + 2, np.complex64), 3)
+
+
+@pytest.mark.parametrize(
+    ("features", "lanes"),
+    [("", 2), ("+neon,+sve", 2), ("+avx,-avx2", 2), ("+avx2,-avx512f,+fma", 4), ("+avx2,+avx512f", 8)],
+)
+def test_width_follows_the_targets_features(features, lanes):
+    assert lanes_for(features) == lanes
 
 
 @given(SIDES, SIDES, LENGTHS, st.booleans())
@@ -57,10 +69,10 @@ def test_dft_matches_numpy(num_x, num_y, length, from_spectrum):
     if from_spectrum:
         source, expected = source.T, expected.T
     plan = plan_dft((num_x, num_y), length, from_spectrum=from_spectrum)
-    padded = aligned(source, shape=(len(source), round_up(source.shape[1], 4)))
+    padded = aligned(source, shape=(len(source), round_up(source.shape[1], LANES)))
     work = aligned(padded.ravel(), shape=(2 * plan.half,))
-    result = work[transform(plan, work) :][: len(expected) * round_up(expected.shape[1], 4)].reshape(
-        -1, round_up(expected.shape[1], 4)
+    result = work[transform(plan, work) :][: len(expected) * round_up(expected.shape[1], LANES)].reshape(
+        -1, round_up(expected.shape[1], LANES)
     )
     assert_allclose(
         result[: len(expected), : expected.shape[1]], expected, atol=3e-6 * np.abs(expected).max()
@@ -80,7 +92,7 @@ def test_tiled_product_matches_numpy_on_every_prefix(num_rows, num_columns, dens
     matrix = np.round(gaussian(num_rows, num_columns) * 20)
     matrix *= np.random.default_rng(1).random(matrix.shape) < density
     rows, columns = data.draw(st.integers(1, num_rows)), data.draw(st.integers(1, num_columns))
-    entries, out = gaussian(num_columns) * (np.arange(num_columns) < columns), zeros(40)
+    entries, out = gaussian(num_columns) * (np.arange(num_columns) < columns), zeros(48)
     multiply_tiles(
         pack_tiles(matrix.shape, *matrix.nonzero(), matrix[matrix != 0]), rows, columns, entries, out
     )
@@ -90,9 +102,16 @@ def test_tiled_product_matches_numpy_on_every_prefix(num_rows, num_columns, dens
 @given(SIDES, LENGTHS)
 def test_staging_pads_rows_and_measures_power(num_antennas, length):
     channel = gaussian(num_antennas, length)
-    work = np.ones(num_antennas * round_up(length, 4), np.complex64)
+    work = np.ones(num_antennas * round_up(length, LANES), np.complex64)
     assert stage(channel, work) == pytest.approx(np.mean(np.abs(channel) ** 2), rel=1e-5)
-    assert_array_equal(work.reshape(num_antennas, -1), np.pad(channel, ((0, 0), (0, -length % 4))))
+    assert_array_equal(work.reshape(num_antennas, -1), np.pad(channel, ((0, 0), (0, -length % LANES))))
+
+
+@pytest.mark.parametrize("exponent", [-1070, -1023, -600, -30, 30, 600, 1020])
+def test_any_scale_is_narrowed_without_rounding(exponent):
+    channel, narrowed = np.array([[[3, -1j, 2 + 7j]]]), zeros((1, 3))
+    narrow(channel * 2.0**exponent, narrowed)
+    assert_array_equal(narrowed, channel[0] / 8)
 
 
 @given(SIDES, SIDES, st.integers(1, 21), st.booleans())

@@ -111,5 +111,5 @@ def _decode(tables: PcaDecoder, scratch: Scratch, payload: np.ndarray, bits: int
     start = synthesise(tables.basis, scratch, int(tables.allocation.deeper[bits, 0]))
     # The encoder scaled signal plus noise to unit power. Undo that, but never exceed unit power.
     power = (energy + tables.mean_energy) / out.size
-    gain = 1 / math.sqrt(max(power, tables.signal_gain**-2))
+    gain = 1 / math.sqrt(max(power, 1 / tables.signal_gain**2))
     unstage(scratch.work, start, tables.mean, gain, out)

@@ -1,0 +1,28 @@
+"""How many complex64 numbers a vector holds on the processor that Numba compiles for."""
+
+import os
+
+from numba.core import codegen, config
+
+from .._errors import CsifbError
+
+_WIDTHS = ("2", "4", "8")
+
+
+def lanes_for(features: str) -> int:
+    """The width for LLVM's list of features. SSE, NEON and all the rest have 128 bits."""
+    enabled = features.split(",")
+    return 8 if "+avx512f" in enabled else 4 if "+avx2" in enabled else 2
+
+
+def _choose_lanes() -> int:
+    # LLVM splits or pads a vector of any width, so each width runs on each processor.
+    if forced := os.environ.get("CSIFB_LANES"):
+        if forced not in _WIDTHS:
+            raise CsifbError(f"CSIFB_LANES is {forced!r}: set it to 2, 4 or 8, or leave it unset")
+        return int(forced)
+    features = vars(config)["CPU_FEATURES"]
+    return lanes_for(codegen.get_host_cpu_features() if features is None else features)
+
+
+LANES = _choose_lanes()
