@@ -10,21 +10,20 @@ import time
 import numpy as np
 
 from bench.data import SNR_DB, estimates, load_cell, parser_for, run, show
-from bench.peers.type2 import COMBINATIONS, TypeII
 from bench.timing import codec_calls, cycling, dense_product, race
-from csifb_kernel import CsifbError
+from csifb_trainer._evaluation import type2
 from csifb_trainer._evaluation.scores import RoundTrip, round_trip_of, score
 
 
 def main(options: argparse.Namespace) -> None:
     cell, subband = load_cell(options), options.subband
-    if cell.array[0] % 2 or cell.uplink.shape[1] < 12:
-        raise CsifbError("Type II needs two polarisations along x and 12 ports or more: try --array 8x4")
-    num_subbands = -(-cell.uplink.shape[2] // subband)
-    codebooks = {
-        number: TypeII(number, cell.array[0] // 2, cell.array[1], num_subbands) for number in COMBINATIONS
-    }
-    longest = max(codebooks.values(), key=lambda codebook: codebook.most_bits)
+    legal = type2.legal_codebooks(cell.array, cell.uplink.shape[2], subband, 1)
+    codebooks = {codebook.combination: codebook for codebook in legal}
+
+    def peer(noisy: np.ndarray, bits: int) -> np.ndarray:
+        return type2.round_trip(noisy[:, None], bits, 1, array=cell.array, subband=subband)[:, 0]
+
+    longest = max(codebooks.values(), key=lambda codebook: codebook.bits)
     settings = {
         "precoder": {"codec": "adaptive", "subband": subband},
         "adaptive": {"codec": "adaptive"},
@@ -33,7 +32,7 @@ def main(options: argparse.Namespace) -> None:
     models, seconds = {}, {}
     for name, setting in settings.items():
         start = time.perf_counter()
-        models[name] = cell.train(max_bits=longest.most_bits, **setting)
+        models[name] = cell.train(max_bits=longest.bits, **setting)
         seconds[name] = time.perf_counter() - start
 
     def sgcs(round_trip: RoundTrip, bits: int) -> str:
@@ -41,20 +40,16 @@ def main(options: argparse.Namespace) -> None:
         return f"{scores.sgcs.mean():.3f}"
 
     rows = [
-        {"combination": number, "bits": codebook.most_bits}
-        | {
-            "Type II": sgcs(
-                lambda noisy, _, peer=codebook: peer.round_trip(noisy, subband), codebook.most_bits
-            )
-        }
-        | {name: sgcs(round_trip_of(model), codebook.most_bits) for name, model in models.items()}
+        {"combination": number, "bits": codebook.bits}
+        | {"Type II": sgcs(peer, codebook.bits)}
+        | {name: sgcs(round_trip_of(model), codebook.bits) for name, model in models.items()}
         for number, codebook in codebooks.items()
     ]
     show("SGCS", sorted(rows, key=lambda row: row["bits"]))
 
     channels = estimates(cell.downlink)
-    calls = {name: codec_calls(model, channels, longest.most_bits)[0] for name, model in models.items()}
-    calls["Type II, in NumPy"] = cycling(longest.round_trip, channels[:, None], subband)
+    calls = {name: codec_calls(model, channels, longest.bits)[0] for name, model in models.items()}
+    calls["Type II, in NumPy"] = cycling(peer, channels[:, None], longest.bits)
     calls["dense product"] = dense_product(channels)
     costs = [
         {
@@ -66,7 +61,7 @@ def main(options: argparse.Namespace) -> None:
         }
         for name, times in race(calls).items()
     ]
-    show(f"Cost at {longest.most_bits} bits", costs)
+    show(f"Cost at {longest.bits} bits", costs)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,56 @@
+"""A channel's layers, and measures of reported ones.
+
+Channels are [sample, ue_antenna, antenna, subcarrier], and layers [sample, layer, antenna, subband].
+"""
+
+import numpy as np
+
+# Below this share of the first layer's power, a layer is only the rounding of single precision.
+_NO_LAYER = 1e-12
+
+
+def unit(columns: np.ndarray) -> np.ndarray:
+    """Each column of [..., antenna, column] at norm 1, or zero."""
+    norms = np.sqrt((columns.real**2 + columns.imag**2).sum(axis=-2, keepdims=True))
+    return np.asarray(columns / np.where(norms > 0, norms, 1))
+
+
+def leading_layers(channels: np.ndarray, subband: int, rank: int) -> np.ndarray:
+    """Each subband's first left singular vectors. A layer that the channel lacks is zero."""
+    count, num_ue_antennas, num_antennas, num_subcarriers = channels.shape
+    # Zero columns fill a last, shorter subband and leave its singular vectors as they are.
+    padded = np.pad(channels, [(0, 0)] * 3 + [(0, -num_subcarriers % subband)]).astype(np.complex128)
+    bands = padded.reshape(count, num_ue_antennas, num_antennas, -1, subband).transpose(0, 3, 2, 1, 4)
+    bands = bands.reshape(*bands.shape[:3], -1)
+    adjoint = bands.conj().swapaxes(2, 3)
+    is_tall = num_antennas > bands.shape[3]
+    powers, vectors = np.linalg.eigh(adjoint @ bands if is_tall else bands @ adjoint)
+    powers, vectors = powers[..., None, : -rank - 1 : -1], vectors[..., : -rank - 1 : -1]
+    layers = unit(bands @ vectors if is_tall else vectors) * (powers > _NO_LAYER * powers[..., :1])
+    return np.asarray(layers.transpose(0, 3, 2, 1))
+
+
+def repeated(layers: np.ndarray, subband: int, num_subcarriers: int) -> np.ndarray:
+    """Unit layers as a decoder returns them: for each subcarrier, at unit entry power."""
+    scaled = (layers * np.sqrt(layers.shape[-2])).astype(np.complex64)
+    return np.repeat(scaled, subband, axis=-1)[..., :num_subcarriers]
+
+
+def squared_cosines(truth: np.ndarray, reported: np.ndarray) -> np.ndarray:
+    """Between the columns of [..., antenna, column], and NaN where the truth is zero."""
+    overlaps = (unit(truth).conj() * unit(reported)).sum(axis=-2)
+    return np.where(truth.any(axis=-2), np.abs(overlaps) ** 2, np.nan)
+
+
+def throughput(truth: np.ndarray, layers: np.ndarray, snr_db: float) -> np.ndarray:
+    """Bit/s/Hz per sample of one user with an MMSE receiver, and equal power on each layer.
+
+    Here `layers` has a column for each subcarrier. The base station transmits on their conjugates.
+    """
+    rank = layers.shape[1]
+    beams = unit(layers).conj().transpose(0, 3, 2, 1) * np.sqrt(10 ** (snr_db / 10) / rank)
+    received = (truth.transpose(0, 3, 1, 2) @ beams).astype(np.complex128)
+    errors = np.linalg.inv(np.eye(rank) + received.conj().swapaxes(2, 3) @ received)
+    # 1 + SINR is the inverse of the layer's mean squared error.
+    rates = -np.log2(np.einsum("scll->scl", errors).real).sum(axis=2)
+    return np.asarray(rates.mean(axis=1, where=truth.any(axis=(1, 2))))

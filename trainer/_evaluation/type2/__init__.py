@@ -1,0 +1,47 @@
+"""5G's own precoder feedback, the enhanced Type II codebook, as a peer to measure against."""
+
+import numpy as np
+
+from csifb_kernel._errors import whole_number
+
+from ..._channels.blocks import block_slices
+from ..layers import leading_layers, repeated, squared_cosines
+from .codebook import Codebook, legal_codebooks
+from .search import search
+
+_BLOCK_ENTRIES = 1 << 16  # the search takes some tens of times this
+
+
+def _outdoes(better: Codebook, other: Codebook) -> bool:
+    sizes = [(one.num_beams, one.num_taps, one.most_per_layer) for one in (better, other)]
+    return sizes[0] != sizes[1] and all(first >= second for first, second in zip(*sizes, strict=True))
+
+
+def contenders(codebooks: list[Codebook], bits: int) -> list[Codebook]:
+    """Those that fit, less any with no more beams, taps or coefficients than another that does."""
+    fitting = [codebook for codebook in codebooks if codebook.bits <= bits]
+    return [codebook for codebook in fitting if not any(_outdoes(rival, codebook) for rival in fitting)]
+
+
+def quantised(codebook: Codebook, layers: np.ndarray) -> np.ndarray:
+    """What the base station makes of unit layers [sample, layer, antenna, subband]."""
+    blocks = block_slices(layers.shape, _BLOCK_ENTRIES)
+    return np.concatenate([codebook.precoders(search(codebook, layers[rows])) for rows in blocks])
+
+
+def round_trip(
+    channels: np.ndarray, bits: int, rank: int, *, array: tuple[int, int], subband: int = 4
+) -> np.ndarray | None:
+    """Estimates [sample, ue_antenna, antenna, subcarrier] to layers [sample, rank, antenna, subcarrier].
+
+    Of the settings that fit in `bits`, the whole batch takes the one that keeps most of its layers.
+    None if no setting fits. The layers are the standard's, so they are only nearly orthogonal.
+    """
+    codebooks = contenders(legal_codebooks(array, channels.shape[-1], subband, rank), bits)
+    whole_number("for these UE antennas, the rank", rank, 1, channels.shape[1])
+    if not codebooks:
+        return None
+    layers = leading_layers(channels, subband, rank)
+    tries = (quantised(codebook, layers) for codebook in codebooks)
+    best = max(tries, key=lambda reported: np.nansum(squared_cosines(layers, reported)))
+    return repeated(best, subband, channels.shape[-1])
