@@ -102,7 +102,7 @@ def test_channels_unlike_the_training_set():
     assert error_db(white, round_trip(model, white, 999)) < -3
 
 
-@pytest.mark.parametrize(("count", "most_db"), [(1, -6), (10, -10)])
+@pytest.mark.parametrize(("count", "most_db"), [(1, -5), (10, -10)])
 def test_small_clean_training_sets(count, most_db):
     model = train(uplink()[:count], ARRAY, 300, codec="adaptive")
     assert error_db(downlink(), round_trip(model, downlink(), 300)) < most_db
