@@ -6,7 +6,8 @@ from csifb_kernel._lazy import lazy_names
 
 if TYPE_CHECKING:
     from ._evaluation.metrics import bit_error_rate, cdf, cosine_similarity, nmse, sgcs, sum_rate
-    from ._files.reader import Channels, read_channels
+    from ._files.channels import Channels
+    from ._files.reader import read_channels
     from ._learning.train import train
     from ._simulator.generator import simulate
 else:
@@ -21,7 +22,8 @@ else:
                 "sgcs",
                 "sum_rate",
             ],
-            "._files.reader": ["Channels", "read_channels"],
+            "._files.channels": ["Channels"],
+            "._files.reader": ["read_channels"],
             "._learning.train": ["train"],
             "._simulator.generator": ["simulate"],
         },

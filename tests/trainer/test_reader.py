@@ -7,7 +7,6 @@ import zipfile
 import h5py
 import numpy as np
 import pytest
-import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,69 +15,7 @@ from csifb_kernel import CsifbError
 from csifb_trainer import nmse, read_channels
 from csifb_trainer._channels import blocks
 from tests.support import downlink, gaussian
-
-H = downlink()[:6]
-SHAPE, MATLAB = H.shape[1:], H.transpose(1, 2, 0)
-
-
-def npy(array):
-    def save(path):
-        with path.open("wb") as file:
-            np.save(file, array)
-
-    return save
-
-
-def npz(**arrays):
-    def save(path):
-        with path.open("wb") as file:
-            np.savez_compressed(file, **arrays)
-
-    return save
-
-
-def mat(**variables):
-    return lambda path: scipy.io.savemat(path, variables, appendmat=False, do_compression=True)
-
-
-def records(array):
-    return np.ascontiguousarray(array, complex).view([("real", "<f8"), ("imag", "<f8")])
-
-
-def hdf5(datasets, banner=b"", octave=False):
-    def save(path):
-        with h5py.File(path, "w", userblock_size=512 if banner else None) as file:
-            for name, array in datasets.items():
-                file[name] = array
-                if octave:
-                    file[name].parent.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
-        with path.open("r+b") as file:
-            file.write(banner)
-
-    return save
-
-
-def octave_matrix(name, array):
-    def word(value):
-        return f"({value.real!r},{value.imag!r})" if isinstance(value, complex) else repr(value)
-
-    head = f"# name: {name}\n# type: {'complex ' * np.iscomplexobj(array)}matrix\n"
-    if array.ndim == 2:
-        rows = "".join(" " + " ".join(map(word, row)) + "\n" for row in array.tolist())
-        return f"{head}# rows: {len(array)}\n# columns: {array.shape[1]}\n{rows}\n\n"
-    values = "".join(f" {word(value)}\n" for value in array.ravel("F").tolist())
-    return f"{head}# ndims: {array.ndim}\n {' '.join(map(str, array.shape))}\n{values}\n\n"
-
-
-def text(content, encoding="utf-8", newline="\n"):
-    return lambda path: path.write_text("# Created by Octave\n" + content, encoding, newline=newline)
-
-
-def cells(items):
-    array = np.empty(len(items), object)
-    array[:] = list(items)
-    return array
-
+from tests.trainer.saving import MATLAB, SHAPE, H, cells, hdf5, mat, npy, npz, octave_matrix, records, text
 
 OCTAVE_STRUCT = (
     "# name: data\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: 2\n"
@@ -108,17 +45,6 @@ TWINS = {
     "Octave text pair": text(octave_matrix("Hr", MATLAB.real) + octave_matrix("Hi", MATLAB.imag)),
     "Octave text through Windows": text(octave_matrix("H", MATLAB), "utf-16", "\r\n"),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Save under a misleading name, and read."""
-
-    def save_and_read(save, **options):
-        save(tmp_path / "channels.DAT")
-        return read_channels(tmp_path / "channels.DAT", **{"shape": SHAPE} | options)
-
-    return save_and_read
 
 
 @pytest.mark.filterwarnings("error")
@@ -245,7 +171,7 @@ def cut(save):
     [
         (lambda path: None, {}, "cannot read"),
         (lambda path: path.touch(), {}, "empty"),
-        (lambda path: path.write_text("1,2,3"), {}, "format is unknown"),
+        (lambda path: path.write_bytes(bytes(range(256))), {}, "format is unknown.*--raw"),
         (lambda path: path.write_bytes(boastful_npy()), {}, "more than the file holds"),
         (boastful_npz, {}, "more than the file holds"),
         (boastful_hdf5, {}, "more than the file holds"),
@@ -258,7 +184,7 @@ def cut(save):
         (npy(H[:, :7]), {}, "8 antennas and 24 subcarriers"),
         (npy(H[:0]), {}, "no channel"),
         (npy(0 * H), {"skip_bad": True}, "no channel is usable"),
-        (npy(H.reshape(2, 3, *SHAPE)), {}, "extra axes.*--axes"),
+        (mat(H=H.reshape(2, 3, *SHAPE)), {}, "extra axes.*--axes"),
         (npy(H), {"axes": "sample,antenna"}, "2 axes are named"),
         (npy(H), {"axes": "sample,antenna,tone"}, "'tone' is not an axis"),
         (npy(H), {"axes": "antenna,sample,subcarrier"}, "do not give"),

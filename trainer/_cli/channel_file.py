@@ -14,7 +14,7 @@ from .output import say
 if TYPE_CHECKING:
     from csifb_kernel import Model
 
-    from .._files.reader import Channels
+    from .._files.channels import Channels
 
 
 def _option(*flags: str, **settings: Any) -> Any:
@@ -25,15 +25,35 @@ def _option(*flags: str, **settings: Any) -> Any:
 class ChannelFile:
     """A command with a parameter of this type gets all these fields, which `read_channels` takes."""
 
-    path: Annotated[Path, Argument(metavar="CHANNELS", help="A NumPy, MATLAB, Octave or HDF5 file.")]
+    path: Annotated[
+        Path, Argument(metavar="CHANNELS", help="A NumPy, MATLAB, Octave, HDF5, CSV or raw file.")
+    ]
     var: Annotated[str | None, _option(help="The variable that holds the channels, or REAL,IMAG.")] = None
     axes: Annotated[
-        str | None, _option(help="A word per axis from sample, antenna, subcarrier and complex, with commas.")
+        str | None,
+        _option(
+            help="A word per axis from sample, report, ue_antenna, antenna, subcarrier and complex, "
+            "with commas. More words split flat rows: sample,antenna=32,subcarrier=52."
+        ),
     ] = None
     csinet: Annotated[bool, _option("--csinet", help="The file has CsiNet's COST2100 layout.")] = False
     skip_bad: Annotated[bool, _option("--skip-bad", help="Leave out all-zero and non-finite channels.")] = (
         False
     )
+    raw: Annotated[
+        str | None, _option(metavar="TYPE", help="The file is bare I and Q, such as int16 or float32.")
+    ] = None
+    parts: Annotated[
+        str | None,
+        _option(metavar="A,B", help="An entry's two numbers, such as amplitude,phase or db,degrees."),
+    ] = None
+    offset: Annotated[
+        str | None,
+        _option(metavar="X", help="Subtract this from both parts, or with 'mean' each channel's own."),
+    ] = None
+    drop_subcarriers: Annotated[
+        str | None, _option(metavar="LIST", help="Leave out guards, counting from 0, such as 0-5,32.")
+    ] = None
 
     def open(self, **sizes: Any) -> "Channels":
         """Read with `shape=` or `array=`, and say what was found."""

@@ -36,6 +36,7 @@ def train(
     options.check_output(output, channels.path)
     panel = options.parse_array(array)
     source = channels.open(array=panel)
+    source._refuse_a_lone_guess()
     if max_bits is None:
         capacity = MAX_DEPTH * source.shape[-2] * source.shape[-1]
         shortest = {kind.name: kind.min_bits for kind in CODECS.values()}.get(codec, 1)

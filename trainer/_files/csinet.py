@@ -6,7 +6,7 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 
-from .axes import ANTENNA, SAMPLE, SUBCARRIER
+from .axes.roles import ANTENNA, SAMPLE, SUBCARRIER
 from .stored import Stored, Window, join_parts
 
 ROLES = (SAMPLE, ANTENNA, SUBCARRIER)
@@ -33,7 +33,10 @@ def _has_offset(array: Stored) -> bool:
 
 def refuse_if_csinet(array: Stored) -> None:
     if has_shape(array) and _has_offset(array):
-        raise CsifbError(f"{array} has the CsiNet COST2100 layout, with its offset of 0.5: add --csinet")
+        raise CsifbError(
+            f"{array} has the CsiNet COST2100 layout, with its offset of 0.5: add --csinet, or "
+            "--offset 0.5 if it holds antennas and subcarriers, not angles and delays"
+        )
 
 
 def as_channels(array: Stored) -> Stored:

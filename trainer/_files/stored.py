@@ -1,5 +1,6 @@
 """One numeric array in a file, whatever the format."""
 
+import enum
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,11 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from csifb_kernel import CsifbError
+from csifb_kernel._errors import printable
 
 Window = tuple[slice, ...]
+Warn = Callable[[str], None]
 # Deflate cannot shrink data by more than this.
 MOST_COMPRESSION = 1032
 _PART_NAMES = (("real", "imag"), ("r", "i"), ("re", "im"))
+
+
+class Priority(enum.IntEnum):
+    USUAL = 0
+    RESERVE = 1  # taken unasked only if no usual array could be the channels
+    ALIAS = 2  # a second name for an array: never taken unasked
 
 
 @dataclass(frozen=True)
@@ -22,10 +31,23 @@ class Stored:
     from_matlab: bool  # or Octave: these put samples last
     read: Callable[[Window], np.ndarray]
     axes: str | None = None  # if the file names them
+    parts: tuple[str, str] | None = None  # what two real arrays hold, if they were joined into this one
+    cell_axis: int | None = None  # the axis along which cells or groups were joined
+    priority: Priority = Priority.USUAL
+    caveat: str | None = None  # a warning for whoever takes this array
+    fault: str | None = None  # why it cannot be read
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def long_axes(self) -> list[int]:
+        return [axis for axis, side in enumerate(self.shape) if side != 1]
 
     def __str__(self) -> str:
         kind = "complex" if self.is_complex else "real"
-        return f"{self.name} ({' x '.join(map(str, self.shape)) or 'scalar'}, {kind})"
+        return f"{printable(self.name)} ({' x '.join(map(str, self.shape)) or 'scalar'}, {kind})"
 
 
 def _part_fields(dtype: np.dtype) -> tuple[str, str] | None:
@@ -66,6 +88,24 @@ def stored(
 
 def in_memory(name: str, array: np.ndarray, *, from_matlab: bool) -> Stored:
     return stored(name, array.shape, array.dtype, array.__getitem__, from_matlab=from_matlab)
+
+
+def damage(error: Exception) -> str:
+    """The cause and the remedy for whatever a parser raised."""
+    if isinstance(error, CsifbError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "it does not fit in memory: save it as .npy or HDF5, which are read in blocks"
+    return f"it is damaged ({type(error).__name__}: {error}): copy or save it again"
+
+
+def unreadable(name: str, fault: str) -> Stored:
+    """A place holder, so that one bad variable leaves the others usable."""
+
+    def refuse(_window: Window) -> np.ndarray:
+        raise CsifbError(fault)
+
+    return Stored(name, (), False, False, refuse, fault=fault)
 
 
 def check_claim(name: str, shape: tuple[int, ...], item_bytes: int, available: int) -> None:

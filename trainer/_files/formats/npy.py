@@ -9,7 +9,9 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 
-from ..stored import MOST_COMPRESSION, Stored, Window, check_claim, is_numeric, stored
+from ..stored import MOST_COMPRESSION, Stored, Window, check_claim, damage, is_numeric, stored, unreadable
+
+MAGIC, ZIP_MAGIC = b"\x93NUMPY", (b"PK\x03\x04", b"PK\x05\x06")
 
 
 def _read_header(name: str, file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -25,6 +27,11 @@ def list_npy(path: Path) -> list[Stored]:
     with path.open("rb") as file:
         shape, fortran_order, dtype = _read_header("the array", file, path.stat().st_size)
         offset = file.tell()
+    if dtype.hasobject:
+        raise CsifbError(
+            "it holds pickled Python objects, not numbers, and loading those can run code: if you trust it, "
+            "load it with allow_pickle=True, np.stack the channels and save that"
+        )
     if not is_numeric(dtype):
         raise CsifbError(f"it holds {dtype}, not numbers: save one complex array with np.save")
 
@@ -37,9 +44,12 @@ def list_npy(path: Path) -> list[Stored]:
 
 def _list_member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> list[Stored]:
     name = member.filename.removesuffix(".npy")
-    with archive.open(member) as file:
-        size = min(member.file_size, path.stat().st_size * MOST_COMPRESSION)
-        shape, _, dtype = _read_header(name, file, size)
+    try:
+        with archive.open(member) as file:
+            size = min(member.file_size, path.stat().st_size * MOST_COMPRESSION)
+            shape, _, dtype = _read_header(name, file, size)
+    except Exception as error:  # one bad member leaves the others usable
+        return [unreadable(name, damage(error))]
 
     @functools.cache
     def load() -> np.ndarray:

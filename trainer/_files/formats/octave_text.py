@@ -1,6 +1,5 @@
 """Octave's default `save`: comment lines of `# key: value`, then the numbers."""
 
-import codecs
 import math
 import re
 from pathlib import Path
@@ -9,26 +8,17 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 
-from ..stored import Stored, in_memory
+from ..stored import Stored, in_memory, unreadable
+from .text import decode
 
 _NAME = re.compile(r"^[ \t]*[#%][ \t]*name:[ \t]*(.*)$", re.MULTILINE)
 _COMMENT = re.compile(r"^[ \t]*[#%][ \t]*(?:(\w+):(.*)|.*)$", re.MULTILINE)
 _MATRIX = re.compile(r"(global )?(float |u?int\d+ )?(complex )?matrix")
-_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _ENCODINGS.items() if data.startswith(mark)), "utf-8-sig")
-    return data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def recognises(start: bytes) -> bool:
-    return _NAME.search(_decode(start)) is not None
+    text = decode(start)
+    return bool(_NAME.search(text)) and "type" in dict(_COMMENT.findall(text))
 
 
 def _read_matrix(name: str, keys: dict[str, str], body: str) -> np.ndarray:
@@ -54,14 +44,14 @@ def _read_matrix(name: str, keys: dict[str, str], body: str) -> np.ndarray:
 
 
 def list_arrays(path: Path) -> list[Stored]:
-    _, *pieces = _NAME.split(_decode(path.read_bytes()))
+    _, *pieces = _NAME.split(decode(path.read_bytes()))
     arrays: list[Stored] = []
     owners: list[str] = []  # a stack with the prefix of each field or cell that is still to come
     for label, block in zip(pieces[::2], pieces[1::2], strict=True):
         name = (owners.pop() if owners else "") + label.strip().replace("<cell-element>", "")
         keys = {key: " ".join(value.split()) for key, value in _COMMENT.findall(block)}
         kind = keys.get("type", "")
-        if kind.endswith("struct"):
+        if kind.endswith(("struct", "class", "object", "handle")) and keys.get("length", "").isdigit():
             owners += [f"{name}."] * min(int(keys["length"]), len(pieces))
         elif kind == "cell":
             sides = (keys["rows"], keys["columns"]) if "rows" in keys else _COMMENT.sub("", block).split()
@@ -69,7 +59,10 @@ def list_arrays(path: Path) -> list[Stored]:
                 f"{name}{{{index}}}" for index in range(min(math.prod(map(int, sides)), len(pieces)), 0, -1)
             ]
         elif _MATRIX.fullmatch(kind):
-            arrays.append(
-                in_memory(name, _read_matrix(name, keys, _COMMENT.sub("", block)), from_matlab=True)
-            )
+            try:
+                arrays.append(
+                    in_memory(name, _read_matrix(name, keys, _COMMENT.sub("", block)), from_matlab=True)
+                )
+            except CsifbError as error:
+                arrays.append(unreadable(name, str(error)))
     return arrays

@@ -1,0 +1,1 @@
+"""Working out what each axis of a stored array means."""

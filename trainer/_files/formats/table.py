@@ -1,0 +1,116 @@
+"""Rows of numbers in text: CSV, with any usual separator."""
+
+import dataclasses
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from csifb_kernel import CsifbError
+
+from ..axes.named import role_of
+from ..axes.roles import ANTENNA, ORDERS, SUBCARRIER
+from ..stored import Stored, in_memory
+from .cells import Dialect, Row
+from .foreign import FORMATS
+from .text import decode
+
+_LOOKALIKES = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
+_COMMENT = re.compile(r'\s*(?:#(?!N/A|NUM)|%|//|"?sep=)')
+_SNIFFED_LINES = 20
+
+
+def _refuse_grouped_digits(text: str, dialect: Dialect) -> None:
+    """Whole numbers with a mark after the thousands would read as fractions."""
+    for mark in "." if dialect.separator == "," and '"' not in text else ".,":
+        edge = '"' if mark == dialect.separator else r"[^\d.,]" if mark == "," else r"[^\d.]"
+        marked = re.findall(rf"(?<={edge})-?(\d+)[{mark}](\d+)(?={edge})", text[:100_000])
+        is_grouped = marked and all(len(last) == 3 and first[0] != "0" for first, last in marked)
+        if is_grouped and len(marked) >= 8 and re.search(r"[;\t|\n,]\"?-?[1-9]\d\d\"?[;\t|\n]", text):
+            raise CsifbError(
+                f"{mark.join(marked[0])} may be whole or a fraction: save it with no thousands marks"
+            )
+
+
+def _read_rows(text: str) -> list[Row]:
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    numbered = enumerate(text.split("\n"), 1)
+    lines = {number: line for number, line in numbered if re.search(r"\w", line) and not _COMMENT.match(line)}
+    if not lines:
+        return []
+    dialect = Dialect.of([line[:10_000] for line in list(lines.values())[:_SNIFFED_LINES]])
+    _refuse_grouped_digits(text, dialect)
+    return [dialect.read(number, line) for number, line in lines.items()]
+
+
+def _counts(values: np.ndarray) -> bool:
+    return len(values) > 1 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+
+
+def _find_body(rows: list[Row]) -> tuple[dict[int, str], list[Row]]:
+    """The headings, and the rows between the titles and the footnotes."""
+    most = max((row.num_numbers for row in rows), default=0)
+    full = [at for at, row in enumerate(rows) if row.num_numbers > max(most / 2, len(row.words) - 1)]
+    if not full:
+        raise CsifbError(f"it is text with no rows of numbers: save the channels as {FORMATS}")
+    first, stop = full[0], full[-1] + 1
+    while first > 0 and not rows[first - 1].words and len(rows[first - 1].values) > 1:
+        first -= 1
+    while stop < len(rows) and len(rows[stop].words) <= rows[stop].num_numbers:
+        stop += 1
+    headings = rows[first - 1].words if first else {}
+    body = [row for row in rows[first:stop] if row.num_numbers or not row.words or row.words != headings]
+    numbered = body[0].values[int(np.isnan(body[0].values[0])) :]  # pandas numbers its columns
+    has_numbered_columns = (
+        len(body) > 1 and _counts(numbered) and not _counts(body[1].values[-len(numbered) :])
+    )
+    return headings, body[1:] if has_numbered_columns and (len(numbered) > 2 or not headings) else body
+
+
+def _as_matrix(body: list[Row]) -> tuple[np.ndarray, list[int]]:
+    """The numbers, and the columns that they come from. A column of labels is left out."""
+    labels = set.intersection(*(set(row.words) for row in body))
+    widest = max(body, key=lambda row: len(row.values))
+    for row in body:
+        for column in sorted(row.words.keys() - labels):
+            raise CsifbError(
+                f"line {row.line_number}, column {column + 1}: {row.words[column][:40]!r} is not a number. "
+                "Write it like 0.1-0.2i, or delete the line"
+            )
+        if len(row.values) != len(widest.values):
+            raise CsifbError(
+                f"line {row.line_number} has {len(row.values)} values, and line {widest.line_number} has "
+                f"{len(widest.values)}. It is cut short or edited: give every line the same number"
+            )
+    columns = [column for column in range(len(widest.values)) if column not in labels]
+    matrix = np.array([row.values[columns] for row in body])
+    return matrix if matrix.imag.any() else matrix.real, columns
+
+
+def _unfold(matrix: np.ndarray, roles: list[str | None]) -> Stored:
+    """From a line for each entry, whose other columns say where it belongs."""
+    order = [role for role in ORDERS[5] if role in roles]
+    places = [np.unique(matrix[:, roles.index(role)].real, return_inverse=True) for role in order]
+    shape = tuple(len(labels) for labels, _ in places)
+    indices = np.array([index for _, index in places])
+    if math.prod(shape) != len(matrix) or np.unique(indices, axis=1).shape[1] != len(matrix):
+        raise CsifbError(
+            f"its {len(matrix)} lines do not give each of {' x '.join(map(str, shape))} entries once: "
+            f"check the columns {', '.join(order)}"
+        )
+    values = matrix[np.lexsort(indices[::-1])][:, [role is None for role in roles]]
+    is_paired = values.shape[1] == 2
+    array = in_memory("the table", values.reshape(shape + (2,) * is_paired), from_matlab=False)
+    return dataclasses.replace(array, axes=",".join(order + ["complex"] * is_paired))
+
+
+def list_arrays(path: Path) -> list[Stored]:
+    headings, body = _find_body(_read_rows(decode(path.read_bytes())))
+    matrix, columns = _as_matrix(body)
+    roles = [role_of(headings.get(column, "")) for column in columns]
+    if {ANTENNA, SUBCARRIER} <= set(roles) and roles.count(None) == (1 if np.iscomplexobj(matrix) else 2):
+        return [_unfold(matrix, roles)]
+    has_index = len(columns) > 1 and _counts(matrix[:, 0]) and (len(matrix) > 4 or np.any(matrix.real % 1))
+    return [in_memory("the table", matrix[:, 1:] if has_index else matrix, from_matlab=False)]

@@ -1,0 +1,1 @@
+"""Numbers that would read without an error, and still not be the channels."""

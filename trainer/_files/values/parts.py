@@ -1,0 +1,93 @@
+"""What the two numbers of an entry are: real and imaginary, or an amplitude and a phase."""
+
+import math
+
+import numpy as np
+
+from csifb_kernel import CsifbError
+
+from ..stored import Warn, join_parts
+
+AMPLITUDE, DB, PHASE, DEGREES, HALF_TURNS = "amplitude", "db", "phase", "degrees", "half-turns"
+Parts = tuple[str, str]
+CARTESIAN: Parts = ("real", "imag")
+_HALF_TURN = {PHASE: math.pi, DEGREES: 180, HALF_TURNS: 1}
+_PAIRS = [CARTESIAN, *((size, turn) for size in (AMPLITUDE, DB) for turn in _HALF_TURN)]
+_LEAST_ENTRIES = 64
+
+
+def parse_parts(text: str) -> Parts:
+    words = tuple(text.lower().replace(",", " ").split()) if isinstance(text, str) else ()
+    for parts in _PAIRS:
+        if words in (parts, parts[::-1]):
+            return parts if words == parts else parts[::-1]
+    raise CsifbError(
+        f"{text!r} does not name two parts: write --parts real,imag or amplitude,phase in the file's order, "
+        "with db for an amplitude in dB and degrees or half-turns for a phase that is not in radians"
+    )
+
+
+def to_complex(pairs: np.ndarray, parts: Parts) -> np.ndarray:
+    """`pairs` holds the first part as its real part, and the second as its imaginary part."""
+    if parts == CARTESIAN:
+        return pairs
+    named = dict(zip(parts, (pairs.real, pairs.imag), strict=True))
+    if "real" in named:
+        return join_parts(named["real"], named["imag"])
+    with np.errstate(all="ignore"):  # channels that are not finite are named later
+        amplitude = named[AMPLITUDE] if AMPLITUDE in named else 10 ** (named[DB] / 20)
+        phase = next(named[unit] * (math.pi / half) for unit, half in _HALF_TURN.items() if unit in named)
+        return join_parts(amplitude * np.cos(phase), amplitude * np.sin(phase))
+
+
+def _fills_a_turn(values: np.ndarray, half_turn: float) -> bool:
+    """Wrapped phases crowd up to a hard edge, where noise-like numbers thin out."""
+    for centre in (0, half_turn):
+        reach = np.abs(values - centre) / half_turn
+        if 0.95 < reach.max() < 1.001 and np.mean(reach > 0.8) > 0.05 and np.ptp(values) > 1.8 * half_turn:
+            return True
+    return False
+
+
+def _wrapped_unit(values: np.ndarray) -> str | None:
+    return next((unit for unit, half_turn in _HALF_TURN.items() if _fills_a_turn(values, half_turn)), None)
+
+
+def _is_lopsided(first: np.ndarray, second: np.ndarray) -> bool:
+    """Scatter is equal in a real and an imaginary part."""
+    return not 2 / 3 * first.std() < second.std() < 3 / 2 * first.std()
+
+
+def _as_polar(size: np.ndarray, turn: np.ndarray) -> Parts | None:
+    modulus = np.hypot(size, turn)
+    if modulus.std() < 0.1 * modulus.mean() and 0 <= size.min() < 0.5 * size.mean():
+        return None  # a line of sight, turning
+    if (unit := _wrapped_unit(turn)) and not _wrapped_unit(size) and (size.min() >= 0 or unit != HALF_TURNS):
+        return AMPLITUDE if size.min() >= 0 else DB, unit
+    is_unwrapped = np.ptp(turn) > 2 * math.pi and np.abs(np.diff(turn)).max(initial=0) < 1.001 * math.pi
+    if is_unwrapped and turn.shape[-1] > 1 and 0 <= size.min() < 0.3 * size.mean():
+        is_lopsided = _is_lopsided(size, turn) or _is_lopsided(*np.diff([size, turn]))
+        return (AMPLITUDE, PHASE) if is_lopsided else None
+    return None
+
+
+def refuse_if_polar(name: str, probe: np.ndarray) -> None:
+    if probe.size < _LEAST_ENTRIES:
+        return
+    with np.errstate(all="ignore"):
+        forward, backward = _as_polar(probe.real, probe.imag), _as_polar(probe.imag, probe.real)
+    if parts := forward or (backward and backward[::-1]):
+        raise CsifbError(
+            f"{name} looks like amplitude and phase, not real and imaginary parts: "
+            f"add --parts {','.join(parts)}, or --parts real,imag if it is not"
+        )
+
+
+def with_units(name: str, parts: Parts, probe: np.ndarray, warn: Warn) -> Parts:
+    """Names say which array is the amplitude, but seldom in what unit either is."""
+    size = DB if probe.real.min() < 0 else parts[0]
+    turn = parts[1] if parts[1] != PHASE else _wrapped_unit(probe.imag) or PHASE
+    is_unclear = turn == PHASE and np.abs(probe.imag).max() > 2.001 * math.pi
+    if is_unclear or (size, turn) != parts:
+        warn(f"{name} is read with --parts {size},{turn}. Use that option to confirm or change the units")
+    return size, turn

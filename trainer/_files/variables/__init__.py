@@ -1,0 +1,1 @@
+"""Finding the channels among a file's variables."""
