@@ -1,4 +1,3 @@
-import itertools
 import re
 
 import numpy as np
@@ -9,15 +8,12 @@ from csifb_kernel._format.geometry import Geometry
 from csifb_trainer import sgcs, train
 from csifb_trainer._learning.job import Job
 from csifb_trainer._learning.noise import estimate_noise_share
-from csifb_trainer._learning.pca.allocation import greedy_order
-from csifb_trainer._learning.pca.components import principal_components
-from csifb_trainer._learning.pca.levels import LevelLearner
 from csifb_trainer._progress import silent
 from tests.support import ARRAY, KINDS, SUBCARRIERS, downlink, error_db, gaussian, round_trip, trained, uplink
 
 
 def job_for(channels, snr_db=None):
-    return Job(channels, Geometry(ARRAY, SUBCARRIERS), 100, 16, True, None, snr_db, 0, silent)
+    return Job(channels, Geometry(ARRAY, SUBCARRIERS), 100, None, snr_db, 0, silent)
 
 
 def test_quality_rises_with_bits(model):
@@ -34,17 +30,17 @@ def test_the_same_data_and_seed_give_the_same_file(kind):
     assert file(uplink(), 3) == file(uplink().astype(complex) * 2.0**-700, 3) != file(uplink(), 4)
 
 
-@pytest.mark.parametrize("codec", ["pca", "adaptive"])
+@pytest.mark.parametrize("settings", [{"eta": 2}, {"codec": "adaptive"}], ids=str)
 @pytest.mark.parametrize(
     ("array", "subcarriers"), [((32, 1), 2), ((1, 5), 17), ((3, 7), 11), ((1, 1), 53), ((5, 3), 1)]
 )
-def test_any_shape_trains(codec, array, subcarriers):
-    model, channels = trained(array, subcarriers, 160, codec=codec, eta=2), downlink(array, subcarriers)
+def test_any_shape_trains(settings, array, subcarriers):
+    model, channels = trained(array, subcarriers, 160, **settings), downlink(array, subcarriers)
     assert error_db(channels, round_trip(model, channels, 160)) < -5
 
 
 def test_hard_pruning_of_a_small_channel_still_fills_every_bit():
-    model, channels = trained((3, 1), 10, 360), downlink((3, 1), 10)
+    model, channels = trained((3, 1), 10, 360, eta=16), downlink((3, 1), 10)
     assert error_db(channels, round_trip(model, channels, 360)) < -20
 
 
@@ -92,6 +88,13 @@ def test_bad_settings_are_refused(change, message):
         train(**{"channels": uplink(), "array": ARRAY, "max_bits": 64} | change)
 
 
+@pytest.mark.parametrize("option", [{"eta": 16}, {"codebook": "shared"}], ids=str)
+def test_an_option_that_the_codec_ignores_is_pointed_out(option):
+    with pytest.warns(UserWarning, match=f"the adaptive codec ignores {next(iter(option))}") as caught:
+        train(uplink(), ARRAY, 64, codec="adaptive", **option)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
 def test_the_limits_hold_the_largest_real_channel():
     assert Geometry((16, 16), 3300).size == 256 * 3300
 
@@ -101,34 +104,6 @@ def test_a_transposed_panel_is_pointed_out(recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match="fit a 4x2 array clearly better"):
         train(uplink(), ARRAY[::-1], 8)
-
-
-def test_components_capture_what_an_exact_svd_does():
-    rows = uplink().reshape(300, -1)
-    mean, components = principal_components(job_for(uplink()), 12, np.random.default_rng(0))
-    np.testing.assert_allclose(mean, rows.mean(axis=0), atol=1e-5)
-    captured = np.linalg.norm((rows - mean) @ components.conj().T, axis=0)
-    np.testing.assert_allclose(captured, np.linalg.svd(rows - mean, compute_uv=False)[:12], rtol=1e-3)
-
-
-def test_greedy_allocation_is_optimal_at_every_length():
-    variances = np.array([9.0, 4.0, 3.9, 0.5])
-    order = list(itertools.islice(greedy_order(lambda n, bits: variances[n] * 0.55**bits, 4), 10))
-    for bits in range(1, 11):
-        splits = np.array(
-            [split for split in itertools.product(range(bits + 1), repeat=4) if sum(split) == bits]
-        )
-        assert 0.55 ** np.bincount(order[:bits], minlength=4) @ variances == pytest.approx(
-            (0.55**splits @ variances).min()
-        )
-
-
-def test_levels_reach_the_known_distortions_of_a_gaussian():
-    learner = LevelLearner(gaussian(50_000) / np.sqrt(2), 50_000, np.random.default_rng(0))
-    assert learner.distortion(1) == pytest.approx(1 - 1 / np.pi, rel=0.02)
-    assert learner.distortion(2) == pytest.approx(1 - 2 / np.pi, rel=0.03)
-    # Zador's limit for many levels in the plane.
-    assert learner.distortion(9) == pytest.approx(5 / (18 * np.sqrt(3)) * 4 * np.pi / 512, rel=0.15)
 
 
 @pytest.mark.parametrize(("snr_db", "share"), [(0, 1 / 2), (10, 1 / 11), (20, 1 / 101), (None, 0)])

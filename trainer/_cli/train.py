@@ -18,9 +18,15 @@ def train(
     max_bits: Annotated[
         int | None, Option(help="The longest feedback. Default: 2048, or what a small channel holds.")
     ] = None,
-    eta: Annotated[float, Option(help="pca keeps 1/eta of each component's DFT coefficients.")] = 16,
+    eta: Annotated[
+        float | None,
+        Option(help="pca keeps 1/eta of each component's DFT. Default: 16, or a small channel's best."),
+    ] = None,
     codec: Annotated[str, Option(help="pca or adaptive.")] = "pca",
-    codebook: Annotated[str, Option(help="For pca: shared or per-component.")] = "shared",
+    codebook: Annotated[
+        str | None,
+        Option(help="For pca: shared or per-component. Default: shared, or a small channel's best."),
+    ] = None,
     subband: Annotated[
         int | None, Option(help="For adaptive: report a precoder per this many subcarriers.")
     ] = None,
@@ -29,7 +35,7 @@ def train(
 ) -> None:
     """Learn a model from uplink channels."""
     from csifb_kernel._codecs import CODECS
-    from csifb_kernel._codecs.pca.payload import MAX_DEPTH
+    from csifb_kernel._codecs.pca.learning import MAX_DEPTH
 
     from .._learning import train as training
 

@@ -16,8 +16,6 @@ class Job:
     channels: ChannelSet
     geometry: Geometry
     max_bits: int
-    eta: float
-    shared_codebook: bool
     subband: int | None
     snr_db: float | None
     seed: int

@@ -1,9 +1,8 @@
 """The public way to a model."""
 
-import math
-import numbers
+import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from csifb_kernel import CsifbError, Model
 from csifb_kernel._api.model import export
@@ -19,19 +18,33 @@ from .adaptive.learn import learn_adaptive
 from .job import Job
 from .pca.learn import learn_pca
 
-LEARNERS: dict[str, Callable[[Job], Codec]] = {"pca": learn_pca, "adaptive": learn_adaptive}
-CODEBOOKS = ("shared", "per-component")
+
+class Learner(NamedTuple):
+    learn: Callable[..., Codec]  # takes a Job, and its options by name
+    options: tuple[str, ...] = ()
+
+
+LEARNERS = {"pca": Learner(learn_pca, ("eta", "codebook")), "adaptive": Learner(learn_adaptive)}
+
+
+def _own_options(codec: str, **options: Any) -> dict[str, Any]:
+    """The options that a codec takes, with a warning for any other that was given."""
+    own = LEARNERS[codec].options
+    for name, value in options.items():
+        if name not in own and value is not None:
+            warnings.warn(f"the {codec} codec ignores {name}: leave it out, or use codec 'pca'", stacklevel=3)
+    return {name: options[name] for name in own}
 
 
 def train(
     channels: Any,
     array: tuple[int, int] = (8, 8),
     max_bits: int = 2048,
-    eta: float = 16,
+    eta: float | None = None,
     codec: str = "pca",
     seed: int = 0,
     *,
-    codebook: str = "shared",
+    codebook: str | None = None,
     subband: int | None = None,
     snr_db: float | None = None,
     progress: bool = False,
@@ -43,7 +56,9 @@ def train(
             array, or the result of `read_channels`, which is then read in blocks.
         array: The panel (nx, ny). The antenna index is x * ny + y.
         max_bits: The longest feedback.
-        eta: `pca` keeps 1 / eta of each component's DFT coefficients. 1 keeps all.
+        eta: `pca` keeps 1 / eta of each component's DFT coefficients. 1 keeps all. With neither
+            this nor `codebook` given, a channel of up to 2048 entries gets the pair that does best
+            on held-out channels. Otherwise the defaults are 16 and "shared".
         codec: "pca", the paper's method, or "adaptive".
         seed: The same data and seed give the same file.
         codebook: For `pca`: "shared" and scaled per component, or "per-component".
@@ -64,21 +79,15 @@ def train(
         )
     if not isinstance(codec, str) or codec not in LEARNERS:
         raise CsifbError(f"there is no codec {codec!r}: choose {' or '.join(LEARNERS)}")
-    if codebook not in CODEBOOKS:
-        raise CsifbError(f"there is no codebook {codebook!r}: choose {' or '.join(CODEBOOKS)}")
-    if not (isinstance(eta, numbers.Real) and math.isfinite(eta) and eta >= 1):
-        raise CsifbError(f"eta must be a number of at least 1, not {eta!r}: 1 prunes nothing, 16 is usual")
     check_snr(snr_db)
     job = Job(
         as_samples(channel_set),
         Geometry(array, num_subcarriers),
         whole_number("max_bits", max_bits, 1, MAX_BITS),
-        float(eta),
-        codebook == "shared",
         None if subband is None else whole_number("subband", subband, 1, num_subcarriers),
         snr_db,
         whole_number("seed", seed, 0),
         with_bar if progress else silent,
     )
     warn_if_transposed(channel_set, array)
-    return export(LEARNERS[codec](job))
+    return export(LEARNERS[codec].learn(job, **_own_options(codec, eta=eta, codebook=codebook)))

@@ -1,9 +1,10 @@
 """The paper's Algorithm 1."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 
-from csifb_kernel._codecs.pca.payload import MAX_DEPTH
+from csifb_kernel._codecs.pca.learning import MAX_DEPTH
 
 
 def greedy_order(distortion: Callable[[int, int], float], num_components: int) -> Iterator[int]:
@@ -14,13 +15,15 @@ def greedy_order(distortion: Callable[[int, int], float], num_components: int) -
     """
     deeper = [0] * MAX_DEPTH  # how many components have more than 0, 1, ... bits
 
-    def gain(depth: int) -> float:
+    @functools.cache
+    def gain(component: int, depth: int) -> float:
         # Measured distortions are noisy. The running minimum keeps the gains decreasing.
-        errors = [distortion(deeper[depth], bits) for bits in range(depth + 2)]
+        errors = [distortion(component, bits) for bits in range(depth + 2)]
         return min(before - after for before, after in itertools.pairwise(errors))
 
     for _ in range(num_components * MAX_DEPTH):
         ceilings = [num_components, *deeper]
-        depth = max((depth for depth in range(MAX_DEPTH) if deeper[depth] < ceilings[depth]), key=gain)
+        open_depths = (depth for depth in range(MAX_DEPTH) if deeper[depth] < ceilings[depth])
+        depth = max(open_depths, key=lambda depth: gain(deeper[depth], depth))
         yield deeper[depth]
         deeper[depth] += 1

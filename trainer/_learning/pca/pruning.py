@@ -1,29 +1,57 @@
 """From principal components to the basis that the UE will rebuild from the file."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
-from csifb_kernel._codecs.pca.gram_schmidt import orthonormal_weights
-from csifb_kernel._codecs.pca.spectra import Spectra
-from csifb_kernel._format.geometry import Geometry
+from csifb_kernel._codecs.pca.learning import Spectra, orthonormal_weights
+
+from .components import Components
+from .spectral import SpectralSet
 
 # From this eta up, pruning loses far more than 8-bit coefficients do.
 _ETA_FOR_BYTES = 8
 # Well inside what the kernel accepts, so that no other processor's rounding tips a model over.
 _MOST_GROWTH = 30.0
+_MOST_PROJECTED_SAMPLES = 20_000
 
 
-@dataclass(frozen=True)
-class Basis:
+class Basis(NamedTuple):
     spectra: Spectra
-    rows: np.ndarray  # orthonormal [component, entry]
+    weights: np.ndarray  # the rows of weights @ spectra are orthonormal
+
+    @property
+    def bins(self) -> np.ndarray:
+        """The bins that some component keeps."""
+        return np.flatnonzero(np.bincount(self.spectra.positions.ravel()))
+
+    def project(self, blocks: Iterable[np.ndarray]) -> np.ndarray:
+        """Coefficients [sample, component] of centred blocks [sample, one of `bins`]."""
+        bins = self.bins
+        pruned = np.zeros((len(self.spectra), len(bins)), np.complex64)
+        for row, positions, values in zip(pruned, self.spectra.positions, self.spectra.values, strict=True):
+            row[np.searchsorted(bins, positions)] = values.conj()
+        triangle = self.weights.conj().T.astype(np.complex64)
+        return np.concatenate([rows @ pruned.T @ triangle for rows in blocks])
+
+    def coefficients(self, spectra: SpectralSet) -> np.ndarray:
+        """`project` for a whole set, or for an even share of a large one."""
+        return self.project(spectra.centred(self.bins, "Projecting", _MOST_PROJECTED_SAMPLES))
 
 
-def _keep_largest(spectra: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]:
-    positions = np.sort(np.argpartition(-np.abs(spectra), kept - 1, axis=1)[:, :kept], axis=1)
-    return positions, np.take_along_axis(spectra, positions, axis=1)
+def count_kept(size: int, eta: float) -> int:
+    return max(1, int(size / eta))
+
+
+def _keep_largest(components: Components, kept: int) -> tuple[np.ndarray, np.ndarray]:
+    shape = len(components.rows), kept
+    positions, values = np.empty(shape, np.int64), np.empty(shape, np.complex64)
+    for index, row in enumerate(components.rows):
+        largest = np.argpartition(-np.abs(row), kept - 1)[:kept]
+        largest = largest[np.argsort(components.bins[largest])]
+        positions[index], values[index] = components.bins[largest], row[largest]
+    return positions, values
 
 
 def _single_bins(bins: np.ndarray, kept: int, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -32,28 +60,20 @@ def _single_bins(bins: np.ndarray, kept: int, size: int) -> tuple[np.ndarray, np
     return positions, (positions == bins[:, None]).astype(np.complex64)
 
 
-def prune(components: np.ndarray, geometry: Geometry, eta: float) -> Basis:
+def prune(components: Components, size: int, eta: float) -> Basis:
     """Keep each component's largest DFT coefficients, round them, and apply Gram-Schmidt."""
-    count, size = components.shape
-    tensor = (-1, *geometry.array, geometry.num_subcarriers)
-    full = scipy.fft.fftn(components.reshape(tensor), axes=(1, 2, 3), norm="ortho").reshape(count, size)
-    kept, value_bytes = max(1, int(size / eta)), 1 if eta >= _ETA_FOR_BYTES else 2
-    positions, values = _keep_largest(full, kept)
-    spectra = Spectra.rounded(positions, values, value_bytes)
+    count, kept = len(components.rows), count_kept(size, eta)
+    value_bytes = 1 if eta >= _ETA_FOR_BYTES else 2
+    spectra = Spectra.rounded(*_keep_largest(components, kept), value_bytes)
     weights, chosen = orthonormal_weights(spectra, size, _MOST_GROWTH)
     if len(chosen) < count:
         # Hard pruning of a small channel makes components coincide. The busiest bins stand in.
-        busiest = np.argsort(-np.square(np.abs(full)).sum(axis=0), kind="stable")[: 2 * count]
-        spare_positions, spare_values = _single_bins(busiest, kept, size)
+        positions, values = _single_bins(components.bins[: 2 * count], kept, size)
         spectra = Spectra.rounded(
-            np.concatenate([positions, spare_positions]), np.concatenate([values, spare_values]), value_bytes
+            np.concatenate([spectra.positions, positions]),
+            np.concatenate([spectra.values, values]),
+            value_bytes,
         )
         weights, chosen = orthonormal_weights(spectra, size, _MOST_GROWTH)
         weights, chosen = weights[:count, :count], chosen[:count]
-    spectra = spectra.select(chosen)
-
-    pruned = np.zeros((len(spectra), size), np.complex64)
-    np.put_along_axis(pruned, spectra.positions, spectra.values, axis=1)
-    orthonormal = weights.astype(np.complex64) @ pruned
-    rows = scipy.fft.ifftn(orthonormal.reshape(tensor), axes=(1, 2, 3), norm="ortho", overwrite_x=True)
-    return Basis(spectra, rows.reshape(len(spectra), size))
+    return Basis(spectra.select(chosen), weights)
