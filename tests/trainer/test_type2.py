@@ -101,6 +101,13 @@ def test_two_oversampled_beams_are_reported_exactly():
         type2.round_trip(channels, 300, 3, array=(8, 4))
 
 
+def test_a_setting_with_all_the_beams_still_finds_the_rotation():
+    turns = np.exp(2j * np.pi * np.outer(range(4), range(2)) / 8)
+    layers = unit(np.kron([1, 1j], np.kron(turns, turns))[:, None, :, None] * np.ones(4))
+    reported = type2.quantised(Codebook(3, (2, 2), 4, 1), layers)
+    np.testing.assert_allclose(squared_cosines(layers, reported), 1, atol=1e-5)
+
+
 def test_the_search_finds_most_of_a_precoder_of_the_codebook():
     codebook = Codebook(4, (8, 2), 13, 2)
     known = type2.quantised(codebook, unit(gaussian(40, 2, 32, 13)))

@@ -8,6 +8,7 @@ import numpy as np
 from .codebook import AMPLITUDES, PHASORS, REFERENCE_AMPLITUDES, Codebook, Reports
 
 _ROTATIONS_TRIED = 6
+_SPARSITY_BONUS = 1.05
 _DELAY_OFFSETS = np.arange(4) / 4  # in taps
 _REFINEMENTS = 4
 _SPARSE = 0.75
@@ -91,7 +92,9 @@ def _candidates(codebook: Codebook, layers: np.ndarray) -> tuple[np.ndarray, np.
     grid = codebook.rotations.conj().swapaxes(1, 2)
     by_beam = np.tensordot(grid, halves, 1)  # [rotation, beam, sample, layer and polarisation, subband]
     power = _power(by_beam).sum(axis=(3, 4)).transpose(2, 0, 1)
-    rotations = _largest(np.sort(power)[..., -codebook.num_beams :].sum(axis=-1), _ROTATIONS_TRIED).T
+    # Where a setting takes all of a small panel's beams, every rotation holds the same. The sparsest wins.
+    favour = np.linspace(1, _SPARSITY_BONUS, codebook.num_beams)
+    rotations = _largest(np.sort(power)[..., -codebook.num_beams :] @ favour, _ROTATIONS_TRIED).T
     samples = np.arange(count)
     beams = np.sort(_largest(power[samples, rotations], codebook.num_beams))
     targets = by_beam[rotations[..., None], beams, samples[:, None]].swapaxes(2, 3)
