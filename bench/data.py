@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from csifb_trainer._cli.output import print_table
 
 SNR_DB = 10
 CODECS = ("pca", "adaptive")
+RESOURCE_BLOCK_HZ = 180e3
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Cell:
     array: tuple[int, int]
 
     def train(self, **settings: Any) -> Model:
-        return train(self.uplink, self.array, snr_db=SNR_DB, **settings)
+        return train(self.uplink, self.array, **{"snr_db": SNR_DB} | settings)
 
 
 def estimates(channels: ChannelSet, purpose: int = TESTING) -> np.ndarray:
@@ -33,27 +35,49 @@ def estimates(channels: ChannelSet, purpose: int = TESTING) -> np.ndarray:
     return np.concatenate([noisy for _, noisy in observe(channels, SNR_DB, 0, purpose)])
 
 
-def simulated_cell(array: tuple[int, int], subcarriers: int, samples: int) -> Cell:
-    size: dict[str, Any] = {"array": array, "num_subcarriers": subcarriers}
+def like_nr(subcarriers: int, ue_antennas: int) -> dict[str, Any]:
+    """Settings of `simulate` for a cross-polarised macro cell, with one sample per resource block."""
+    return {
+        "scenario": "uma",
+        "line_of_sight": True,
+        "cross_polarised": True,
+        "ue_antennas": ue_antennas,
+        "bandwidth_hz": subcarriers * RESOURCE_BLOCK_HZ,
+    }
+
+
+def simulated_cell(array: tuple[int, int], subcarriers: int, samples: int, **settings: Any) -> Cell:
+    size = {"array": array, "num_subcarriers": subcarriers, **settings}
     return Cell(simulate(samples, **size), simulate(samples * 2 // 5, link="downlink", seed=1, **size), array)
 
 
 def add_options(add_option: Callable[..., Any]) -> None:
     add_option("--uplink", help="clean training channels (default: simulated)")
     add_option("--downlink", help="clean test channels (default: simulated)")
+    add_option("--sets", type=Path, help="a folder of channel sets, named as in docs/evaluation.md")
     add_option("--array", default="8x8", help="the panel")
     add_option("--subcarriers", type=int, default=160, help="of simulated channels")
     add_option("--samples", type=int, default=5000, help="simulated training channels")
 
 
-def load_cell(options: Any) -> Cell:
+def stored_set(options: Any, name: str) -> np.ndarray:
+    path = options.sets / f"{name}.npy"
+    if not path.is_file():
+        raise CsifbError(f"there is no {path}: name the sets as in docs/evaluation.md, or leave out --sets")
+    return np.load(path)
+
+
+def load_cell(options: Any, name: str = "umi", **simulation: Any) -> Cell:
+    """From the two files, or else from the folder's sets of this name, or else from the simulator."""
     array = parse_array(options.array)
     if (options.uplink is None) != (options.downlink is None):
         raise CsifbError("give both --uplink and --downlink, or neither")
+    if options.uplink is None and options.sets:
+        return Cell(stored_set(options, f"{name}_uplink"), stored_set(options, f"{name}_downlink"), array)
     if options.uplink is None:
-        return simulated_cell(array, options.subcarriers, options.samples)
+        return simulated_cell(array, options.subcarriers, options.samples, **simulation)
     uplink = read_channels(options.uplink, array=array)[:]
-    return Cell(uplink, read_channels(options.downlink, shape=uplink.shape[1:])[:], array)
+    return Cell(uplink, read_channels(options.downlink, shape=uplink.shape[-2:])[:], array)
 
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:

@@ -14,8 +14,10 @@ from csifb_kernel import Model
 from csifb_kernel._api.model import export
 from csifb_trainer import read_channels, simulate
 from csifb_trainer._channels.blocks import TRAINING
+from csifb_trainer._evaluation.conditions import Conditions
+from csifb_trainer._evaluation.outcomes import score
 from csifb_trainer._evaluation.report import to_csv, write_files
-from csifb_trainer._evaluation.scores import RoundTrip, round_trip_of, score
+from csifb_trainer._evaluation.ways import Function, RoundTrip, round_trip_of
 
 Rows = list[dict[str, Any]]
 ETAS = (1, 16, 32, 64)
@@ -24,7 +26,7 @@ _UNIFORM_DEPTHS = (2, 4, 6, 8)
 
 
 def measure(round_trip: RoundTrip, channels: np.ndarray, lengths: Sequence[int], **labels: Any) -> Rows:
-    results = score(round_trip, channels, lengths, snr_db=SNR_DB).summary()["results"]
+    results = score([Function(round_trip)], channels, lengths, Conditions(SNR_DB)).outcomes[0].rows()
     return [labels | {key: row[key] for key in ("bits", "nmse_db", "rho", "sum_rate")} for row in results]
 
 

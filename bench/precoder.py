@@ -12,7 +12,9 @@ import numpy as np
 from bench.data import SNR_DB, estimates, load_cell, parser_for, run, show
 from bench.timing import codec_calls, cycling, dense_product, race
 from csifb_trainer._evaluation import type2
-from csifb_trainer._evaluation.scores import RoundTrip, round_trip_of, score
+from csifb_trainer._evaluation.conditions import Conditions
+from csifb_trainer._evaluation.outcomes import score
+from csifb_trainer._evaluation.ways import Function, RoundTrip, round_trip_of
 
 
 def main(options: argparse.Namespace) -> None:
@@ -36,8 +38,8 @@ def main(options: argparse.Namespace) -> None:
         seconds[name] = time.perf_counter() - start
 
     def sgcs(round_trip: RoundTrip, bits: int) -> str:
-        (scores,) = score(round_trip, cell.downlink, [bits], snr_db=SNR_DB, subband=subband).results
-        return f"{scores.sgcs.mean():.3f}"
+        measured = score([Function(round_trip)], cell.downlink, [bits], Conditions(SNR_DB, subband=subband))
+        return f"{measured.outcomes[0].curve[bits].sgcs.mean():.3f}"
 
     rows = [
         {"combination": number, "bits": codebook.bits}

@@ -1,26 +1,99 @@
-"""Quality against bits for both codecs, the README's plot, and the cost of one flipped bit."""
+"""Quality against bits for both codecs, with a receiver's faults, and with one flipped bit."""
 
 import argparse
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bench.data import CODECS, estimates, load_cell, parser_for, run, show
+from bench.data import (
+    CODECS,
+    SNR_DB,
+    Cell,
+    estimates,
+    load_cell,
+    parser_for,
+    run,
+    show,
+    simulated_cell,
+    stored_set,
+)
 from bench.paper import measure
 from csifb_kernel import Decoder, Encoder, Model
 from csifb_trainer import nmse, read_channels
-from csifb_trainer._channels.blocks import normalise
-from csifb_trainer._evaluation.charts import Chart, to_png
+from csifb_trainer._channels.blocks import TESTING, TRAINING, normalise, observe
+from csifb_trainer._channels.receiver import PERFECT, Receiver
+from csifb_trainer._evaluation.drawing import Chart, Series, to_png
 from csifb_trainer._evaluation.metrics import decibels
 from csifb_trainer._evaluation.report import write_files
-from csifb_trainer._evaluation.scores import round_trip_of
+from csifb_trainer._evaluation.ways import round_trip_of
 
 LENGTHS = (32, 128, 256, 512, 1024, 1536, 2048)
 _FLIPPED_LENGTH = 1024
+_FAULT_LENGTHS = (128, 512, 2048)
+_SNRS_DB = (-5, 0, 5, 10, 20)
+_RAYLEIGH_LENGTHS = (256, 1024, 1536)
+Row = dict[str, Any]
 
 
-def _flipped_bit(model: Model, downlink: np.ndarray) -> dict[str, Any]:
+def _nmse_db(
+    model: Model,
+    channels: np.ndarray,
+    lengths: Sequence[int],
+    snr_db: float | None = SNR_DB,
+    receiver: Receiver = PERFECT,
+) -> np.ndarray:
+    round_trip = round_trip_of(model)
+    errors = [
+        [nmse(truth, round_trip(noisy, bits)) for bits in lengths]
+        for truth, noisy in observe(channels, snr_db, 0, TESTING, receiver=receiver)
+    ]
+    return decibels(np.concatenate(errors, axis=1).mean(axis=1))
+
+
+def _faults(cell: Cell, usual: Model) -> Iterator[Row]:
+    def row(case: str, training: str, model: Model, **conditions: Any) -> Row:
+        figures = _nmse_db(model, cell.downlink, _FAULT_LENGTHS, **conditions)
+        cells = {f"{bits} bits": f"{value:.2f}" for bits, value in zip(_FAULT_LENGTHS, figures, strict=True)}
+        return {"in use": case, "in training": training, **cells}
+
+    def trained_with(receiver: Receiver, snr_db: float | None = None) -> Model:
+        """The trainer is told of the usual noise, and left to find any other."""
+        blocks = observe(cell.uplink, snr_db, 0, TRAINING, receiver=receiver)
+        faulty = dataclasses.replace(cell, uplink=np.concatenate([noisy for _, noisy in blocks]))
+        return faulty.train(codec="adaptive", snr_db=SNR_DB if snr_db is None else None)
+
+    timing, phases = Receiver(timing_offset=cell.uplink.shape[-1] / 2), Receiver(phase_seed=0)
+    yield row("no fault", "no fault", usual)
+    yield row("timing anywhere in the symbol", "no fault", usual, receiver=timing)
+    yield row("timing anywhere in the symbol", "the same", trained_with(timing), receiver=timing)
+    yield row("a phase on each antenna", "the same", trained_with(phases), receiver=phases)
+    yield row("no noise", f"{SNR_DB} dB", usual, snr_db=None)
+    spread = trained_with(Receiver(snr_spread_db=12.5), 12.5)
+    for snr_db in _SNRS_DB:
+        case = f"SNR {snr_db} dB"
+        if snr_db != SNR_DB:
+            yield row(case, "the same", cell.train(codec="adaptive", snr_db=snr_db), snr_db=snr_db)
+        yield row(case, f"{SNR_DB} dB", usual, snr_db=snr_db)
+        yield row(case, "0 to 25 dB", spread, snr_db=snr_db)
+
+
+def _rayleigh(samples: int) -> Iterator[Row]:
+    shape = (8, 16)
+    uplink, downlink = np.random.default_rng(0).standard_normal((2, samples, *shape, 2)).view(complex)[..., 0]
+    model = Cell(uplink, downlink, (4, 2)).train(
+        codec="adaptive", max_bits=max(_RAYLEIGH_LENGTHS), snr_db=None
+    )
+    figures = _nmse_db(model, downlink, _RAYLEIGH_LENGTHS, snr_db=None)
+    for bits, nmse_db in zip(_RAYLEIGH_LENGTHS, figures, strict=True):
+        bound = float(decibels(2 ** (-bits / math.prod(shape))))
+        yield {"bits": bits, "nmse_db": nmse_db, "above the bound (dB)": f"{nmse_db - bound:.2f}"}
+
+
+def _flipped_bit(model: Model, downlink: np.ndarray) -> Row:
     bits, truth, decoder = _FLIPPED_LENGTH, normalise(downlink), Decoder(model)
     payloads = Encoder(model).encode_batch(estimates(downlink), bits)
     intact = nmse(truth, decoder.decode_batch(payloads, bits))
@@ -38,6 +111,16 @@ def _flipped_bit(model: Model, downlink: np.ndarray) -> dict[str, Any]:
     }
 
 
+def _rural(options: argparse.Namespace, cell: Cell) -> np.ndarray | None:
+    if options.rural:
+        return read_channels(options.rural, shape=cell.downlink.shape[1:])[:]
+    if options.uplink:
+        return None
+    if options.sets:
+        return stored_set(options, "rma_downlink")
+    return simulated_cell(cell.array, options.subcarriers, options.samples // 4, scenario="rma").downlink
+
+
 def main(options: argparse.Namespace) -> None:
     cell = load_cell(options)
     models = {codec: cell.train(codec=codec) for codec in CODECS}
@@ -46,19 +129,20 @@ def main(options: argparse.Namespace) -> None:
         for codec, model in models.items()
     }
     show("Quality", [row for rows in results.values() for row in rows])
-    if options.rural:
-        rural = read_channels(options.rural, shape=cell.downlink.shape[1:])[:]
+    if (rural := _rural(options, cell)) is not None:
         rows = [
             row
             for codec, model in models.items()
             for row in measure(round_trip_of(model), rural, LENGTHS, codec=codec)
         ]
         show("Quality in the other scenario", rows)
+    show("NMSE (dB) of adaptive with a receiver's faults", list(_faults(cell, models["adaptive"])))
+    show("Clean, independent Rayleigh entries, 8 x 16", list(_rayleigh(len(cell.uplink))))
     show(
         f"One random bit of {_FLIPPED_LENGTH} flipped",
         [_flipped_bit(model, cell.downlink) for model in models.values()],
     )
-    series = {codec: (LENGTHS, [row["nmse_db"] for row in rows]) for codec, rows in results.items()}
+    series = [Series(codec, LENGTHS, [row["nmse_db"] for row in rows]) for codec, rows in results.items()]
     chart = Chart("quality", "NMSE against bits", "feedback bits", "NMSE (dB)", series, "points")
     write_files(options.plot.parent, {options.plot.name: to_png(chart.draw())})
 

@@ -7,7 +7,9 @@ from scipy.stats import norm
 
 from csifb_kernel import CsifbError
 from csifb_trainer import bit_error_rate, cdf, cosine_similarity, nmse, sgcs, sum_rate
-from csifb_trainer._evaluation import scores
+from csifb_trainer._evaluation import conditions
+from csifb_trainer._evaluation.outcomes import score
+from csifb_trainer._evaluation.ways import Function
 from tests.support import downlink, gaussian
 
 
@@ -72,15 +74,19 @@ def test_mismatched_arrays_are_refused():
         nmse(gaussian(2, 3, 4), gaussian(2, 4, 3))
 
 
-def test_the_protocol_scores_against_the_clean_channel_in_any_block_size(monkeypatch):
-    def summary():
-        return scores.score(lambda noisy, _bits: noisy, downlink((8, 4)) * 1e-5, [8], snr_db=10).summary()
+def uncoded(channels):
+    """The rows of the estimates themselves, and of perfect knowledge."""
+    measured = score([Function(lambda noisy, _bits: noisy)], channels, [8], conditions.Conditions(snr_db=10))
+    return measured.outcomes[0].rows()[0] | {"sgcs_by_layer": None}, measured.perfect.summary()
 
-    whole = summary()
-    assert whole["results"][0]["nmse_db"] == pytest.approx(-10, abs=0.15)
-    assert whole["perfect"]["sum_rate"] > whole["results"][0]["sum_rate"]
-    monkeypatch.setattr(scores, "_BLOCK_ENTRIES", 7 * downlink((8, 4))[0].size)
-    assert summary()["results"][0] == pytest.approx(whole["results"][0])
+
+def test_the_protocol_scores_against_the_clean_channel_in_any_block_size(monkeypatch):
+    channels = downlink((8, 4)) * 1e-5
+    whole, perfect = uncoded(channels)
+    assert whole["nmse_db"] == pytest.approx(-10, abs=0.15)
+    assert perfect["sum_rate"] > whole["sum_rate"]
+    monkeypatch.setattr(conditions, "_BLOCK_ENTRIES", 7 * channels[0].size)
+    assert uncoded(channels)[0] == pytest.approx(whole)
 
 
 def test_guard_bands_are_left_out():
@@ -92,5 +98,5 @@ def test_guard_bands_are_left_out():
     assert_allclose(sgcs(guarded, filled), np.column_stack([[np.nan] * 8, sgcs(truth, decoded)]))
     assert_allclose(bit_error_rate(guarded, filled, 0), bit_error_rate(truth, decoded, 0))
     assert_allclose(sum_rate(guarded, filled), sum_rate(truth, decoded))
-    perfect = scores.score(lambda noisy, _bits: noisy, guarded, [8], snr_db=10).summary()["perfect"]
+    perfect = uncoded(guarded)[1]
     assert (perfect["rho"], perfect["sgcs"]) == pytest.approx((1, 1))

@@ -1,13 +1,46 @@
 """`csifb evaluate`."""
 
+import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from . import options
+from csifb_kernel import CsifbError
+
+from . import faults, options
 from .channel_file import ChannelFile
 from .output import print_json, print_table, say
+
+if TYPE_CHECKING:
+    from csifb_kernel import Model
+
+    from .._evaluation.scores import Evaluation
+
+_TYPE2 = "type2"
+
+
+def _over_time(*flags: str, **settings: Any) -> Any:
+    return Option(*flags, rich_help_panel="Reports over time", **settings)
+
+
+def _load_rival(name: str) -> "Model | None":
+    from csifb_kernel import Model
+
+    if name == _TYPE2:
+        return None
+    if not Path(name).exists():
+        raise CsifbError(f"--against {name!r} is not a file: give a model file, or {_TYPE2}")
+    return Model.load(name)
+
+
+def _print_tables(evaluation: "Evaluation", name: str) -> None:
+    from .._evaluation.description import MATCHING
+
+    print_table(evaluation.table(name))
+    if matches := evaluation.matches(name):
+        print(f"\n{textwrap.fill(MATCHING, 80)}\n")
+        print_table(matches)
 
 
 def evaluate(
@@ -20,37 +53,55 @@ def evaluate(
         Path | None, Option(metavar="DIR", help="Write an HTML page and CSV files here.")
     ] = None,
     subband: Annotated[
-        int | None, Option(min=1, help="Subcarriers per subband for SGCS. Default: the model's, or 4.")
+        int | None,
+        Option(min=1, help="Subcarriers per subband for SGCS and Type II. Default: the model's, or 4."),
     ] = None,
     seed: options.Seed = 0,
+    against: Annotated[
+        list[str] | None,
+        Option(metavar=f"{_TYPE2}|MODEL", help="Compare with 5G's Type II or another model. Repeatable."),
+    ] = None,
+    loss: Annotated[float, _over_time(metavar="SHARE", help="Lose this share of reports, such as 0.1.")] = 0,
+    timing_offset: faults.TimingOffset = 0,
+    snr_spread_db: faults.SnrSpread = 0,
+    phase_seed: faults.PhaseSeed = None,
 ) -> None:
     """Score a model on downlink channels."""
     from csifb_kernel import Model
     from csifb_kernel._format.disk import make_folder
 
+    from .._channels.receiver import Receiver
     from .._evaluation import scores
     from .._progress import with_bar
 
-    model = Model.load(model_path)
-    lengths = options.parse_lengths(bits, model)
+    model, rivals = Model.load(model_path), {name: _load_rival(name) for name in against or ()}
+    lengths = None if bits is None else options.parse_lengths(bits, model)
+    receiver = Receiver(timing_offset, snr_spread_db, phase_seed)
     if report is not None:
         make_folder(report)
-    source = channels.open_for(model)
     evaluation = scores.evaluate(
-        model, source, lengths, snr_db=snr_db, seed=seed, subband=subband, track=with_bar
+        model,
+        channels.open_for(model),
+        lengths,
+        against=rivals,
+        subband=subband,
+        track=with_bar,
+        snr_db=snr_db,
+        seed=seed,
+        loss=loss,
+        receiver=receiver,
     )
-    summary = evaluation.summary()
     if as_json:
-        print_json(summary)
+        print_json(evaluation.summary())
     else:
-        print_table([*summary["results"], {"bits": "perfect", **summary["perfect"]}])
+        _print_tables(evaluation, model_path.name)
     for note in evaluation.notes:
         say(note)
     if report is not None:
         from .._evaluation import report as reporting  # Matplotlib takes half a second to import
 
-        files = reporting.build_report(model, evaluation, f"{model_path.name} on {channels.path.name}")
+        files = reporting.build_report(model, evaluation, model_path.name, channels.path.name)
         for name in files:
-            options.check_output(report / name, model_path, channels.path)
+            options.check_output(report / name, model_path, channels.path, *map(Path, rivals))
         reporting.write_files(report, files)
         say(f"Wrote {report / reporting.PAGE_NAME}")

@@ -1,60 +1,22 @@
-"""The report's charts. Each is a table first, so that its CSV holds exactly what is drawn."""
+"""What the report's charts show. Each has every way of feeding back that the evaluation has."""
 
-import io
-from dataclasses import dataclass
-from typing import Any, Literal
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from . import metrics
-from .description import COLUMNS
-from .scores import LINK_SNRS_DB, Evaluation, Scores
+from .description import COLUMNS, PERFECT, describe
+from .drawing import Chart, Series
+from .outcomes import Outcome
+from .scores import Evaluation
+from .tally import LINK_SNRS_DB, Scores
 
-PERFECT = "perfect"
 _CDF_POINTS = 200
-_LEAST_BER = 1e-7
-_IMAGE_FLOOR_DB = -40
-
-
-@dataclass(frozen=True)
-class Chart:
-    name: str  # of its CSV file
-    title: str
-    x_label: str
-    y_label: str
-    series: dict[str, tuple[Any, Any]]
-    style: Literal["lines", "points", "steps", "log"] = "lines"
-
-    def draw(self) -> Figure:
-        figure = Figure(figsize=(5.2, 3.6), layout="constrained")
-        axes = figure.add_subplot(xlabel=self.x_label, ylabel=self.y_label)
-        for label, (x, y) in self.series.items():
-            look: dict[str, Any] = {"color": "black", "linestyle": "--"} if label == PERFECT else {}
-            marker = "o" if self.style == "points" else None
-            axes.plot(
-                x,
-                y,
-                label=label,
-                marker=marker,
-                drawstyle="steps-mid" if self.style == "steps" else "default",
-                **look,
-            )
-        if self.style == "log":
-            axes.set(ylim=(_LEAST_BER, 1), yscale="log")
-        axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
-        return figure
-
-
-def to_png(figure: Figure) -> bytes:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    return image.getvalue()
-
-
-def _label(scores: Scores) -> str:
-    return PERFECT if scores.bits is None else f"{scores.bits} bits"
+Named = dict[str, Outcome]
+# From one way at one length to x and y, or to None if it has no such curve.
+Curve = Callable[[Outcome, int, Scores], tuple[Any, Any] | None]
 
 
 def _thinned_cdf(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,73 +25,94 @@ def _thinned_cdf(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ordered[picks], shares[picks]
 
 
-def build_charts(evaluation: Evaluation, description: dict[str, Any]) -> list[Chart]:
-    results, everyone = evaluation.results, [*evaluation.results, evaluation.perfect]
-    rows = sorted((scores.summary() for scores in results), key=lambda row: row["bits"])
-    lengths, perfect = [row["bits"] for row in rows], evaluation.perfect.summary()
-    charts = []
-    for key in ("nmse_db", "sgcs", "sum_rate"):
-        if key in rows[0]:
-            series = {description["codec"]: (lengths, [row[key] for row in rows])}
-            series |= {PERFECT: (lengths, [perfect[key]] * len(rows))} if key in perfect else {}
-            heading = COLUMNS[key][0]
-            charts.append(
-                Chart(
-                    f"{key}_by_bits",
-                    f"{heading[0].upper()}{heading[1:]} against bits",
-                    "feedback bits",
-                    heading,
-                    series,
-                    "points",
-                )
-            )
-
-    allocations = {
-        f"{row['bits']} bits": (np.arange(1, len(row["allocation"]) + 1), row["allocation"])
-        for row in description["lengths"]
-    }
-    charts.append(Chart("allocation", "Bit allocation", "component", "bits", allocations, "steps"))
-    distributions = {
-        "nmse": ("NMSE (dB)", {_label(s): metrics.decibels(s.nmse) for s in results if s.nmse is not None}),
-        "rho": ("cosine similarity", {_label(s): s.rho for s in results}),
-        "sgcs": ("SGCS", {_label(s): s.sgcs for s in results}),
-    }
-    for name, (heading, samples) in distributions.items():
-        if samples:
-            curves = {label: _thinned_cdf(values) for label, values in samples.items()}
-            charts.append(
-                Chart(f"{name}_cdf", f"Distribution of {heading}", heading, "share of channels", curves)
-            )
-    errors = {_label(scores): (LINK_SNRS_DB, scores.ber) for scores in everyone}
-    rates = {_label(scores): (LINK_SNRS_DB, scores.sum_rate) for scores in everyone}
+def _by_length(named: Named, curve: Curve) -> list[Series]:
     return [
-        *charts,
-        Chart("ber_by_snr", "BPSK error rate against SNR", "SNR (dB)", "bit error rate", errors, "log"),
-        Chart("sum_rate_by_snr", "Sum rate against SNR", "total power over noise (dB)", "bit/s/Hz", rates),
+        Series(f"{bits} bits", *points, name if len(named) > 1 else "")
+        for name, outcome in named.items()
+        for bits, scores in outcome.results.items()
+        if scores and (points := curve(outcome, bits, scores))
     ]
 
 
-def draw_example(evaluation: Evaluation, array: tuple[int, int]) -> Figure:
-    """A true and a decoded channel, by antenna and subcarrier and by beam and delay."""
-    longest = max(evaluation.results, key=lambda scores: scores.bits or 0)
-    figure = Figure(figsize=(10.4, 5.6), layout="constrained")
-    grid = figure.subplots(2, 2)
-    for column, (title, scores) in enumerate(
-        (("true", evaluation.perfect), (f"decoded from {_label(longest)}", longest))
-    ):
-        channel = scores.example
-        sparse = np.fft.ifftn(channel.reshape(*array, -1), norm="ortho").reshape(channel.shape)
-        views = (
-            (channel, "subcarrier", "antenna"),
-            (np.fft.fftshift(sparse, axes=1), "delay, centred", "beam"),
-        )
-        for row, (view, x_label, y_label) in enumerate(views):
-            top = 10 if row == 0 else float(metrics.decibels(channel.size)) - 5
-            levels = metrics.decibels(np.abs(view) ** 2)
-            image = grid[row, column].imshow(
-                levels, aspect="auto", vmin=top + _IMAGE_FLOOR_DB, vmax=top, interpolation="nearest"
-            )
-            grid[row, column].set(title=title, xlabel=x_label, ylabel=y_label)
-            if column:
-                figure.colorbar(image, ax=grid[row], label="power (dB)")
-    return figure
+def _against_bits(named: Named, perfect: Scores) -> Iterator[Chart]:
+    """Each point lies at the bits that were really sent, which for Type II may be fewer than allowed."""
+    lengths = sorted(next(iter(named.values())).results)
+    for key in ("nmse_db", "sgcs", "throughput", "sum_rate"):
+        series = []
+        for name, outcome in named.items():
+            rows = [scores.summary() for scores in outcome.results.values() if scores]
+            if points := sorted({(row["bits"], row[key]) for row in rows if key in row}):
+                series.append(Series(name, [x for x, _ in points], [y for _, y in points]))
+        if series:
+            best, heading = perfect.summary().get(key), COLUMNS[key][0]
+            series += [] if best is None else [Series(PERFECT, lengths, [best] * len(lengths))]
+            title = f"{heading[0].upper()}{heading[1:]} against bits"
+            yield Chart(f"{key}_by_bits", title, "feedback bits", heading, series, "points")
+
+
+def _stream_gain(named: Named, own: Outcome, separate: Outcome) -> Chart:
+    measure = own.measure_with(separate)
+
+    def gain(outcome: Outcome, bits: int, scores: Scores) -> tuple[Any, Any] | None:
+        if outcome is separate or (measure == "nmse_db" and not outcome.way.whole_channels):
+            return None
+        gains = scores.quality.by_report(measure) - separate.curve[bits].by_report(measure)
+        return np.arange(1, len(gains) + 1), gains
+
+    label = "SGCS gained" if measure == "sgcs" else "NMSE gained (dB)"
+    return Chart("gain_by_report", "Gain over separate reports", "report", label, _by_length(named, gain))
+
+
+def _allocation(outcome: Outcome, bits: int, _: Scores) -> tuple[Any, Any] | None:
+    if outcome.way.model is None:
+        return None
+    allocation = describe(outcome.way.model, [bits])["lengths"][0]["allocation"]
+    return np.arange(1, len(allocation) + 1), allocation
+
+
+def _distributions(named: Named) -> Iterator[Chart]:
+    samples: dict[str, tuple[str, Callable[[Scores], np.ndarray | None]]] = {
+        "nmse": (
+            "NMSE (dB)",
+            lambda s: metrics.decibels(s.quality.nmse) if s.quality.whole_channels else None,
+        ),
+        "rho": ("cosine similarity", lambda s: s.rho),
+        "sgcs": ("SGCS", lambda s: s.quality.sgcs),
+    }
+    for name, (heading, values_of) in samples.items():
+
+        def curve(_: Outcome, __: int, scores: Scores, values_of: Any = values_of) -> tuple[Any, Any] | None:
+            return None if (values := values_of(scores)) is None else _thinned_cdf(values)
+
+        if series := _by_length(named, curve):
+            yield Chart(f"{name}_cdf", f"Distribution of {heading}", heading, "share of channels", series)
+
+
+def build_charts(evaluation: Evaluation, named: Named) -> list[Chart]:
+    perfect = evaluation.perfect
+    errors = _by_length(named, lambda _, __, scores: (LINK_SNRS_DB, scores.ber))
+    errors.append(Series(PERFECT, LINK_SNRS_DB, perfect.ber))
+    rates = _by_length(named, lambda _, __, scores: (LINK_SNRS_DB, scores.sum_rate))
+    rates.append(Series(PERFECT, LINK_SNRS_DB, perfect.sum_rate))
+    charts = [
+        *_against_bits(named, perfect),
+        *([_stream_gain(named, evaluation.own, evaluation.separate)] if evaluation.separate else []),
+        Chart("allocation", "Bit allocation", "component", "bits", _by_length(named, _allocation), "steps"),
+        *_distributions(named),
+        Chart("ber_by_snr", "BPSK error rate against SNR", "SNR (dB)", "bit error rate", errors, "log"),
+        Chart("sum_rate_by_snr", "Sum rate against SNR", "total power over noise (dB)", "bit/s/Hz", rates),
+    ]
+    return [dataclasses.replace(chart, ways=list(named)) for chart in charts]
+
+
+def examples(evaluation: Evaluation, named: Named) -> Iterator[tuple[str, np.ndarray]]:
+    """One true channel, and what each way makes of it at its longest length."""
+    truth = evaluation.perfect.example
+    yield "The truth", truth
+    for name, outcome in named.items():
+        if fitting := [scores for scores in outcome.results.values() if scores]:
+            longest = max(fitting, key=lambda scores: scores.bits or 0)
+            channel = longest.example
+            if not outcome.way.whole_channels:  # a direction has no phase, and the delays depend on one
+                channel = channel * np.exp(1j * np.angle((channel.conj() * truth).sum(axis=0)))
+            yield f"{name}, from {longest.bits} bits", channel

@@ -5,6 +5,11 @@ from typing import Any
 
 from csifb_kernel import Model
 
+PERFECT = "perfect"
+MATCHING = (
+    "The bits that the model needs for the quality that a rival has at each length, and that the rival "
+    "needs for the model's. A dash is a quality that one never reaches, or a length that the rival lacks."
+)
 # key: heading, format
 COLUMNS = {
     "nmse_db": ("NMSE (dB)", ".2f"),
@@ -13,21 +18,32 @@ COLUMNS = {
     "sgcs": ("SGCS", ".3f"),
     "ber": ("BER", ".2e"),
     "sum_rate": ("sum rate", ".1f"),
+    "throughput": ("throughput", ".2f"),
+    "sgcs_by_layer": ("SGCS by layer", ".3f"),
+    "rival_bits": ("rival sends", ""),
+    "model_bits_to_match": ("model needs", ""),
+    "bits_to_match": ("rival needs", ""),
 }
+
+
+def _cell(value: Any, spec: str) -> str:
+    if isinstance(value, list):
+        return " ".join(_cell(item, spec) for item in value)
+    return "-" if value is None else format(value, spec)
 
 
 def tabulate(rows: Sequence[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
     """Headings and text cells, for the keys of the first row."""
     columns = {key: COLUMNS.get(key, (key.replace("_", " "), "")) for key in rows[0]}
     cells = [
-        [format(row[key], spec) if key in row else "" for key, (_, spec) in columns.items()] for row in rows
+        [_cell(row[key], spec) if key in row else "" for key, (_, spec) in columns.items()] for row in rows
     ]
     return [heading for heading, _ in columns.values()], cells
 
 
-def usual_lengths(model: Model) -> list[int]:
+def usual_lengths(model: Model, shortest: int = 0) -> list[int]:
     """Up to four lengths, halving from the longest."""
-    return sorted({max(model.min_bits, model.max_bits >> halvings) for halvings in range(4)})
+    return sorted({max(model.min_bits, shortest, model.max_bits >> halvings) for halvings in range(4)})
 
 
 def describe(model: Model, lengths: Sequence[int]) -> dict[str, Any]:

@@ -9,9 +9,13 @@ import numpy as np
 _NO_LAYER = 1e-12
 
 
+def energy(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
+    return np.asarray((values.real**2 + values.imag**2).sum(axis=axis))
+
+
 def unit(columns: np.ndarray) -> np.ndarray:
     """Each column of [..., antenna, column] at norm 1, or zero."""
-    norms = np.sqrt((columns.real**2 + columns.imag**2).sum(axis=-2, keepdims=True))
+    norms = np.sqrt(energy(columns, -2))[..., None, :]
     return np.asarray(columns / np.where(norms > 0, norms, 1))
 
 
@@ -36,10 +40,27 @@ def repeated(layers: np.ndarray, subband: int, num_subcarriers: int) -> np.ndarr
     return np.repeat(scaled, subband, axis=-1)[..., :num_subcarriers]
 
 
+def directions(columns: np.ndarray, subband: int) -> np.ndarray:
+    """The dominant direction in each subband of [..., antenna, subcarrier]."""
+    flat = leading_layers(columns.reshape(-1, 1, *columns.shape[-2:]), subband, 1)
+    return flat.reshape(*columns.shape[:-1], -1)
+
+
+def combined(channels: np.ndarray, layer: np.ndarray, subband: int) -> np.ndarray:
+    """[sample, antenna, subcarrier], as a UE sees it whose antennas are matched to one layer."""
+    if channels.shape[1] == 1:
+        return channels[:, 0]
+    beams = repeated(layer, subband, channels.shape[3]).conj()
+    return np.asarray(
+        np.einsum("suc,suac->sac", unit((channels * beams[:, None]).sum(axis=2)).conj(), channels)
+    )
+
+
 def squared_cosines(truth: np.ndarray, reported: np.ndarray) -> np.ndarray:
     """Between the columns of [..., antenna, column], and NaN where the truth is zero."""
-    overlaps = (unit(truth).conj() * unit(reported)).sum(axis=-2)
-    return np.where(truth.any(axis=-2), np.abs(overlaps) ** 2, np.nan)
+    true_energies, energies = energy(truth, -2), energy(reported, -2)
+    gains = np.abs((reported.conj() * truth).sum(axis=-2)) ** 2 / np.where(energies > 0, energies, 1)
+    return np.asarray(gains / np.where(true_energies > 0, true_energies, np.nan))
 
 
 def throughput(truth: np.ndarray, layers: np.ndarray, snr_db: float) -> np.ndarray:

@@ -12,6 +12,8 @@ from scipy.special import erfc
 from csifb_kernel import CsifbError
 from csifb_kernel._errors import whole_number
 
+from .layers import directions, energy, squared_cosines
+
 _TINY = 1e-300
 # Keeps zero-forcing defined when users' decoded channels coincide. It tends to the pseudo-inverse.
 _DIAGONAL_LOADING = 1e-10
@@ -33,13 +35,9 @@ def _double(channels: np.ndarray) -> np.ndarray:
     return channels.astype(np.complex128, copy=False)
 
 
-def _energy(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
-    return np.asarray((values.real**2 + values.imag**2).sum(axis=axis))
-
-
 def _beam_gains(truth: np.ndarray, decoded: np.ndarray) -> np.ndarray:
     """|h^H w|^2 for the unit beam w along each decoded column."""
-    return np.abs((decoded.conj() * truth).sum(axis=1)) ** 2 / np.maximum(_energy(decoded, 1), _TINY)
+    return np.abs((decoded.conj() * truth).sum(axis=1)) ** 2 / np.maximum(energy(decoded, 1), _TINY)
 
 
 def decibels(ratio: ArrayLike) -> np.ndarray:
@@ -52,7 +50,7 @@ def nmse(truth: ArrayLike, decoded: ArrayLike) -> np.ndarray:
     >>> 10 * np.log10(nmse(truth, decoded).mean())
     """
     truth, decoded = map(_double, _checked(truth, decoded))
-    return _energy(decoded - truth, (1, 2)) / _energy(truth, (1, 2))
+    return energy(decoded - truth, (1, 2)) / energy(truth, (1, 2))
 
 
 def cdf(values: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -67,16 +65,6 @@ def cosine_similarity(truth: ArrayLike, decoded: ArrayLike) -> np.ndarray:
     return np.asarray(np.nanmean(np.sqrt(squared_cosines(truth, decoded)), axis=1))
 
 
-def dominant_directions(channels: np.ndarray, subband: int) -> np.ndarray:
-    """Each subband's first left singular vector, up to a factor: [sample, antenna, subband]."""
-    count, num_antennas, num_subcarriers = channels.shape
-    # Zero columns fill a last, shorter subband and leave its singular vectors as they are.
-    padded = np.pad(channels, ((0, 0), (0, 0), (0, -num_subcarriers % subband)))
-    bands = padded.reshape(count, num_antennas, -1, subband).swapaxes(1, 2)
-    right = np.linalg.eigh(bands.conj().swapaxes(2, 3) @ bands)[1][..., -1:]
-    return (bands @ right)[..., 0].swapaxes(1, 2)
-
-
 def sgcs(truth: ArrayLike, decoded: ArrayLike, subband: int = 4) -> np.ndarray:
     """The squared cosine between the dominant directions, as [sample, subband].
 
@@ -84,13 +72,7 @@ def sgcs(truth: ArrayLike, decoded: ArrayLike, subband: int = 4) -> np.ndarray:
     """
     truth, decoded = map(_double, _checked(truth, decoded))
     subband = min(whole_number("subband", subband, 1), truth.shape[2])
-    return squared_cosines(dominant_directions(truth, subband), dominant_directions(decoded, subband))
-
-
-def squared_cosines(truth: np.ndarray, decoded: np.ndarray) -> np.ndarray:
-    """Per column, and NaN where the truth is zero."""
-    energies = _energy(truth, 1)
-    return np.asarray(_beam_gains(truth, decoded) / np.where(energies > 0, energies, np.nan))
+    return squared_cosines(directions(truth, subband), directions(decoded, subband))
 
 
 def bit_error_rate(truth: ArrayLike, decoded: ArrayLike, snr_db: ArrayLike) -> np.ndarray:
@@ -119,7 +101,7 @@ def _group_rates(truth: np.ndarray, decoded: np.ndarray, powers: np.ndarray) -> 
     gram = assumed @ adjoint
     loading = _DIAGONAL_LOADING * np.trace(gram, axis1=1, axis2=2).real + 1e-100
     beams = adjoint @ np.linalg.inv(gram + loading[:, None, None] * np.eye(len(truth)))
-    beams /= np.sqrt(np.maximum(_energy(beams, 1), _TINY))[:, None]
+    beams /= np.sqrt(np.maximum(energy(beams, 1), _TINY))[:, None]
     planned = np.abs(np.einsum("cua,cau->cu", assumed, beams)) ** 2
     coupling = np.abs(actual @ beams) ** 2
     rates = []

@@ -5,6 +5,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,41 +14,66 @@ from matplotlib.figure import Figure
 from csifb_kernel import Model
 from csifb_kernel._format.disk import make_folder, replacing
 
-from .charts import PERFECT, Chart, build_charts, draw_example, to_png
-from .description import describe, tabulate
-from .scores import BER_SNR_DB, RATE_SNR_DB, Evaluation
+from .charts import build_charts, examples
+from .description import MATCHING, tabulate
+from .drawing import Chart, draw_channel, to_png
+from .scores import Evaluation, Row
+from .tally import BER_SNR_DB, RATE_SNR_DB, THROUGHPUT_SNR_DB
 
 PAGE_NAME = "index.html"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem; }
-p { overflow-wrap: anywhere; }
+p, figcaption { overflow-wrap: anywhere; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .9rem; text-align: right; border-bottom: 1px solid #d0d7de; }
+th, td { padding: .2rem .9rem; text-align: right; }
+td { white-space: nowrap; } tbody { border-top: 1px solid #d0d7de; }
+tr > :first-child { position: sticky; left: 0; background: white; }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(21rem, 100%), 1fr)); gap: 1rem; }
 figure { margin: 1rem 0 0; } figcaption { font-weight: 600; } img { width: 100%; } dt { font-weight: 600; }
+@media (max-width: 40rem) { table { font-size: 13px; } th, td { padding: .2rem .3rem; } }
 """
 _DEFINITIONS = {
     "NMSE": "Squared error over the energy of the true channel, which has a mean entry power of 1. "
     "The mean or median over channels is taken before the logarithm.",
     "rho": "The cosine between the true and the decoded column, averaged over subcarriers.",
-    "SGCS": "The squared cosine between the true and the decoded dominant direction of each subband.",
+    "SGCS": "The squared cosine between each reported layer and the true singular vector of the same order, "
+    "averaged over layers and subbands.",
     "BER": "Uncoded BPSK to one user on the beam along the decoded channel; "
     f"in the table at {BER_SNR_DB} dB.",
     "Sum rate": "Zero-forcing with water-filling on the decoded channels of random users, with the real "
     f"interference counted, in bit/s/Hz; in the table at {RATE_SNR_DB} dB.",
+    "Throughput": f"One user at {THROUGHPUT_SNR_DB} dB, with equal power on each subband's layers and an "
+    "MMSE receiver, in bit/s/Hz.",
 }
+
+
+def _as_text(cell: Any) -> Any:
+    """Spreadsheets run a cell that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def to_csv(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows([headings, *rows])
-    return text.getvalue().encode()
+    csv.writer(text).writerows([headings, *(map(_as_text, row) for row in rows)])
+    return text.getvalue().encode(errors="replace")
 
 
-def chart_csv(chart: Chart) -> bytes:
-    points = ((label, *point) for label, curve in chart.series.items() for point in zip(*curve, strict=True))
+def _chart_csv(chart: Chart) -> bytes:
+    points = ((one.label, *point) for one in chart.series for point in zip(one.x, one.y, strict=True))
     return to_csv(["series", chart.x_label, chart.y_label], points)
+
+
+def _table_csv(rows: list[Row]) -> bytes:
+    """Each layer's SGCS gets a column."""
+    layers = range(len(rows[0].get("sgcs_by_layer", ())))
+    keys = [key for key in rows[0] if key != "sgcs_by_layer"]
+    cells = ([*map(row.get, keys), *(row.get("sgcs_by_layer") or [None for _ in layers])] for row in rows)
+    return to_csv([*keys, *(f"sgcs_layer_{layer + 1}" for layer in layers)], cells)
+
+
+def _link(name: str) -> str:
+    return f'<a href="{name}.csv">CSV</a>'
 
 
 def _figure(figure: Figure, title: str, link: str = "") -> str:
@@ -56,53 +82,65 @@ def _figure(figure: Figure, title: str, link: str = "") -> str:
     return f'<figure>{caption}<img alt="{escape(title)}" src="{source}"></figure>'
 
 
-def _table(rows: list[dict[str, Any]]) -> str:
+def _rows(tag: str, rows: Iterable[list[str]]) -> str:
+    return "".join(f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in row)}</tr>" for row in rows)
+
+
+def _table(rows: list[Row], name: str) -> str:
+    """Rows that start alike are ruled off as a group."""
     headings, cells = tabulate(rows)
-    lines = [("th", headings), *(("td", row) for row in cells)]
-    body = "".join(
-        f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in row)}</tr>" for tag, row in lines
-    )
-    return f'<div class="scroll"><table>{body}</table></div>'
+    groups = (f"<tbody>{_rows('td', group)}</tbody>" for _, group in groupby(cells, lambda row: row[0]))
+    table = f"<table><thead>{_rows('th', [headings])}</thead>{''.join(groups)}</table>"
+    return f'<div class="scroll" tabindex="0">{table}</div><p>{_link(name)}</p>'
 
 
-def _page(
-    model: Model, evaluation: Evaluation, rows: list[dict[str, Any]], charts: list[Chart], subject: str
-) -> str:
-    protocol = evaluation.protocol
-    noise = (
-        "no added noise" if protocol["snr_db"] is None else f"estimation noise at {protocol['snr_db']:g} dB"
-    )
-    setting = (
-        f"{subject}. The {model.codec} codec for a panel of {model.array[0]} x {model.array[1]} and "
-        f"{model.shape[1]} subcarriers, on {protocol['samples']} channels with {noise}. A subband is "
-        f"{protocol['subband']} subcarriers, and the sum rate is for {protocol['users']} users."
-    )
-    figures = (_figure(chart.draw(), chart.title, f'<a href="{chart.name}.csv">CSV</a>') for chart in charts)
-    return "\n".join(
-        [
-            '<!doctype html><html lang="en"><meta charset="utf-8"><title>csifb evaluation</title>',
-            f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{_STYLE}</style>',
-            "<h1>csifb evaluation</h1>",
-            *(f"<p>{escape(text)}</p>" for text in (setting, *evaluation.notes)),
-            _table(rows),
-            f'<div class="charts">{"".join(figures)}</div>',
-            _figure(draw_example(evaluation, model.array), "One channel, true and decoded"),
-            "<h2>Definitions</h2><dl>",
-            *(f"<dt>{term}</dt><dd>{meaning}</dd>" for term, meaning in _DEFINITIONS.items()),
-            "</dl></html>",
-        ]
-    )
+def _setting(model: Model, protocol: Row) -> str:
+    """The conditions in words."""
+    noise = "no added noise" if protocol["snr_db"] is None else "estimation noise at {snr_db:g} dB"
+    sentences = {
+        f"The {model.codec} codec for a panel of {model.array[0]} x {model.array[1]} and {model.shape[1]} "
+        f"subcarriers, on {{samples}} channels with {noise}.": True,
+        "A subband is {subband} subcarriers, and the sum rate is for {users} users.": True,
+        "Users' SNRs spread by up to {snr_spread_db:g} dB either way.": protocol["snr_spread_db"],
+        "Each report is early or late by up to {timing_offset:g} samples.": protocol["timing_offset"],
+        "Each antenna has an unknown phase, from seed {phase_seed}.": protocol["phase_seed"] is not None,
+        "Reports are sent as streams.": protocol["stream"],
+        "One in {refresh} stands alone, and the UE never learns of a loss.": protocol["refresh"],
+        f"{100 * protocol['loss']:g}% of reports are lost.": protocol["loss"],
+        "The UE learns of it before its next report.": (
+            protocol["loss"] and protocol["stream"] and not protocol["refresh"]
+        ),
+    }
+    return " ".join(sentence.format(**protocol) for sentence, holds in sentences.items() if holds)
 
 
-def build_report(model: Model, evaluation: Evaluation, subject: str) -> dict[str, bytes]:
-    """The report's files by name. `subject` is the user's text, and appears only on the page."""
-    rows = [scores.summary() for scores in evaluation.results]
-    charts = build_charts(evaluation, describe(model, [row["bits"] for row in rows]))
-    rows.append({"bits": PERFECT, **evaluation.perfect.summary()})
+def build_report(model: Model, evaluation: Evaluation, name: str, source: str) -> dict[str, bytes]:
+    """The report's files by name. `name` is the model's and `source` the channels'."""
+    named, table, matches = evaluation.named(name), evaluation.table(name), evaluation.matches(name)
+    charts = build_charts(evaluation, named)
+    figures = (_figure(chart.draw(), chart.title, _link(chart.name)) for chart in charts)
+    channels = (_figure(draw_channel(h, model.array), title) for title, h in examples(evaluation, named))
+    setting = f"{name} on {source}. {_setting(model, evaluation.protocol)}"
+    page = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><title>csifb evaluation</title>',
+        f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{_STYLE}</style>',
+        "<h1>csifb evaluation</h1>",
+        *(f"<p>{escape(text)}</p>" for text in (setting, *evaluation.notes)),
+        _table(table, "results"),
+        f"<h2>Bits for the same quality</h2><p>{MATCHING}</p>{_table(matches, 'same_quality')}"
+        if matches
+        else "",
+        f'<h2>Charts</h2><div class="charts">{"".join(figures)}</div>',
+        f'<h2>One channel, true and decoded</h2><div class="charts">{"".join(channels)}</div>',
+        "<h2>Definitions</h2><dl>",
+        *(f"<dt>{term}</dt><dd>{meaning}</dd>" for term, meaning in _DEFINITIONS.items()),
+        "</dl></html>",
+    ]
     return {
-        "results.csv": to_csv(list(rows[0]), ([row.get(key, "") for key in rows[0]] for row in rows)),
-        **{f"{chart.name}.csv": chart_csv(chart) for chart in charts},
-        PAGE_NAME: _page(model, evaluation, rows, charts, subject).encode(errors="replace"),
+        "results.csv": _table_csv(table),
+        **({"same_quality.csv": _table_csv(matches)} if matches else {}),
+        **{f"{chart.name}.csv": _chart_csv(chart) for chart in charts},
+        PAGE_NAME: "\n".join(page).encode(errors="replace"),
     }
 
 

@@ -1,170 +1,174 @@
-"""The measurement protocol, for any way of feeding back a channel."""
+"""A model's evaluation: which ways are compared under which conditions, and the results as rows."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+from csifb_kernel import CsifbError, Model
 
-from csifb_kernel import Decoder, Encoder, Model
-
-from .._channels.blocks import TESTING, ChannelSet, block_slices, check_snr, observe
+from .._channels.blocks import ChannelSet
+from .._channels.receiver import PERFECT as PERFECT_RECEIVER
+from .._channels.receiver import Receiver
 from .._progress import Tracker, silent
-from . import metrics
+from .conditions import DEFAULT_SUBBAND, Conditions, as_sequences
+from .description import COLUMNS, PERFECT, usual_lengths
+from .outcomes import NUM_USERS, Outcome, score
+from .tally import BER_SNR_DB, RATE_SNR_DB, THROUGHPUT_SNR_DB, Scores
+from .ways import Separate, TypeII, Way
 
-# Takes the UE's estimates and a length, and returns what the base station makes of the feedback.
-RoundTrip = Callable[[np.ndarray, int], np.ndarray]
-
-LINK_SNRS_DB = np.arange(-30, 21, 5)
-RATE_SNR_DB, BER_SNR_DB = 10, -10
-DEFAULT_SUBBAND = 4
-_NUM_USERS = 8
-_POOL_ENTRIES = 1 << 23  # bounds the channels that are kept, per length, for the sum rate
-_MOST_POOLED = 800
-_BLOCK_ENTRIES = 1 << 17  # small enough that the metrics' temporaries stay in the cache
+Row = dict[str, Any]
 
 
-@dataclass
-class Scores:
-    """One length's scores. Perfect knowledge has no length."""
-
-    bits: int | None
-    nmse: np.ndarray | None  # per sample
-    rho: np.ndarray
-    sgcs: np.ndarray
-    ber: np.ndarray  # per link SNR
-    sum_rate: np.ndarray
-    example: np.ndarray
-
-    def summary(self) -> dict[str, Any]:
-        row: dict[str, Any] = {} if self.bits is None else {"bits": self.bits}
-        if self.nmse is not None:
-            row["nmse_db"] = float(metrics.decibels(self.nmse.mean()))
-            row["nmse_median_db"] = float(metrics.decibels(np.median(self.nmse)))
-        return row | {
-            "rho": float(self.rho.mean()),
-            "sgcs": float(self.sgcs.mean()),
-            "ber": float(np.interp(BER_SNR_DB, LINK_SNRS_DB, self.ber)),
-            "sum_rate": float(np.interp(RATE_SNR_DB, LINK_SNRS_DB, self.sum_rate)),
-        }
-
-
-@dataclass
+@dataclass(frozen=True)
 class Evaluation:
-    results: list[Scores]
+    own: Outcome
+    separate: Outcome | None  # what a stream is held against
+    against: dict[str, Outcome]
     perfect: Scores
-    protocol: dict[str, Any]
+    protocol: Row
     notes: list[str]
 
-    def summary(self) -> dict[str, Any]:
-        results = [scores.summary() for scores in self.results]
-        return {"results": results, "perfect": self.perfect.summary(), **self.protocol, "notes": self.notes}
+    def compared(self, rival: Outcome) -> list[Row]:
+        """A rival's rows, with every key of the model's, and what each needs to match the other."""
+        blank = dict.fromkeys(self.own.rows()[0])
+        return [
+            blank
+            | row
+            | {
+                "bits_to_match": rival.bits_to_match(self.own, row["bits"]),
+                "model_bits_to_match": self.own.bits_to_match(rival, row["bits"]),
+            }
+            for row in rival.rows()
+        ]
+
+    def named(self, own_name: str) -> dict[str, Outcome]:
+        """Every way under a name of its own, the model's first."""
+        baseline = [("separate reports", self.separate)] if self.separate else []
+        named: dict[str, Outcome] = {}
+        for name, outcome in [(own_name, self.own), *baseline, *self.against.items()]:
+            while name in named or name == PERFECT:
+                name += "'"
+            named[name] = outcome
+        return named
+
+    def table(self, own_name: str) -> list[Row]:
+        """The ways side by side at each length, then perfect knowledge."""
+        named = self.named(own_name)
+        rows = [
+            {"feedback": name, **row}
+            for group in zip(*(outcome.rows() for outcome in named.values()), strict=True)
+            for name, row in zip(named, group, strict=True)
+        ]
+        rows.append({"feedback": "", "bits": PERFECT, **self.perfect.summary()})
+        unused = {"feedback": len(named) == 1, "sgcs_by_layer": self.protocol["rank"] == 1}
+        keys = [
+            key
+            for key in ("bits", "feedback", *COLUMNS)
+            if not unused.get(key) and any(key in row for row in rows)
+        ]
+        return [{key: row.get(key) for key in keys} for row in rows]
+
+    def matches(self, own_name: str) -> list[Row]:
+        """For each rival and length, the bits that each side needs for the other's quality."""
+        return [
+            {"against": name, "bits": row["bits"], "rival_bits": row.get("used_bits", row["bits"])}
+            | {key: row[key] for key in ("model_bits_to_match", "bits_to_match")}
+            | {"measure": COLUMNS[self.own.measure_with(rival)][0]}
+            for name, rival in list(self.named(own_name).items())[1:]
+            for row in self.compared(rival)
+        ]
+
+    def summary(self) -> Row:
+        rows: Row = {"results": self.own.rows()}
+        if self.separate:
+            rows["separate"] = self.compared(self.separate)
+        if self.against:
+            rows["against"] = {name: self.compared(rival) for name, rival in self.against.items()}
+        return rows | {"perfect": self.perfect.summary(), **self.protocol, "notes": self.notes}
 
 
-@dataclass
-class _Tally:
-    """One length's measurements, block by block."""
-
-    nmse: list[np.ndarray] = field(default_factory=list)
-    rho: list[np.ndarray] = field(default_factory=list)
-    sgcs: list[np.ndarray] = field(default_factory=list)
-    errors: list[np.ndarray] = field(default_factory=list)
-    pool: list[np.ndarray] = field(default_factory=list)
-
-
-def score(
-    round_trip: RoundTrip,
-    channels: ChannelSet,
-    lengths: Sequence[int],
-    *,
-    snr_db: float | None,
-    seed: int = 0,
-    subband: int = DEFAULT_SUBBAND,
-    precoder: bool = False,
-    track: Tracker = silent,
-) -> Evaluation:
-    """Feed back every channel at every length, reading the set once, in blocks."""
-    check_snr(snr_db)
-    count, num_antennas, num_subcarriers = channels.shape
-    subband, num_users = min(subband, num_subcarriers), min(_NUM_USERS, count, num_antennas)
-    pool_size = min(
-        count, _MOST_POOLED, max(4 * num_users, _POOL_ENTRIES // (num_antennas * num_subcarriers))
-    )
-    pooled = np.random.default_rng(seed).permutation(count) < pool_size
-    tallies = {bits: _Tally() for bits in (None, *lengths)}
-
-    slices = block_slices(channels.shape, _BLOCK_ENTRIES)
-    blocks = zip(slices, observe(channels, snr_db, seed, TESTING, _BLOCK_ENTRIES), strict=True)
-    for rows, (truth, noisy) in track(blocks, "Evaluating", len(slices)):
-        exact = truth.astype(np.complex128)
-        directions = metrics.dominant_directions(exact, subband)
-        for bits, tally in tallies.items():
-            decoded = truth if bits is None else round_trip(noisy, bits)
-            tally.pool.append(decoded[pooled[rows]])
-            decoded = decoded.astype(np.complex128)
-            reported = directions if bits is None else metrics.dominant_directions(decoded, subband)
-            tally.nmse.append(metrics.nmse(exact, decoded))
-            tally.rho.append(metrics.cosine_similarity(exact, decoded))
-            tally.sgcs.append(np.nanmean(metrics.squared_cosines(directions, reported), axis=1))
-            tally.errors.append(metrics.bit_error_rate(exact, decoded, LINK_SNRS_DB) * len(truth))
-
-    true_pool = np.concatenate(tallies[None].pool)
-
-    def finish(bits: int | None) -> Scores:
-        tally = tallies[bits]
-        pool = np.concatenate(tally.pool)
-        return Scores(
-            bits,
-            None if precoder or bits is None else np.concatenate(tally.nmse),
-            np.concatenate(tally.rho),
-            np.concatenate(tally.sgcs),
-            np.sum(tally.errors, axis=0) / count,
-            metrics.sum_rate(true_pool, pool, LINK_SNRS_DB, num_users=num_users, seed=seed),
-            pool[0],
-        )
-
-    notes = []
-    if precoder:
+def _rival(name: str, rival: Model | None, own: Separate, conditions: Conditions, notes: list[str]) -> Way:
+    model = own.model
+    if rival is None:
+        peer = TypeII(model.array, model.shape[1], conditions)
         notes.append(
-            "NMSE is left out: a precoder model reports each subband's direction, not its phase or gain."
+            f"Type II takes the ports for two polarisations of {model.array[0] // 2} x {model.array[1]}, one "
+            f"in each half. Its settings take {min(peer.ladder())} to {max(peer.ladder())} bits."
         )
-    if num_users < _NUM_USERS:
-        notes.append(
-            f"The sum rate is for {num_users} users: there are too few channels or antennas for {_NUM_USERS}."
+        return peer
+    if rival.shape != model.shape:
+        raise CsifbError(
+            f"{name} is for channels of {rival.shape}, and the model for {model.shape}: "
+            "compare models with the same antennas and subcarriers"
         )
-    protocol = {
-        "samples": count,
-        "snr_db": snr_db,
-        "subband": subband,
-        "users": num_users,
-        "sum_rate_snr_db": RATE_SNR_DB,
-        "ber_snr_db": BER_SNR_DB,
+    try:
+        return Separate(rival, conditions.rank)
+    except CsifbError as error:
+        raise CsifbError(f"{name}: {error}") from None
+
+
+def _notes(model: Model, channels: ChannelSet, conditions: Conditions, num_users: int) -> list[str]:
+    num_ue_antennas = as_sequences(channels.shape)[2]
+    notes = {
+        "NMSE is left out: a precoder model reports each subband's direction, not its phase or gain.": (
+            model.subband is not None
+        ),
+        f"Each of the {num_ue_antennas} UE antennas counts as a user of its own.": (
+            num_ue_antennas > 1 and conditions.rank is None
+        ),
+        f"The rank is {conditions.rank}, with {num_ue_antennas} UE antennas. "
+        "rho, BER and the sum rate are the first layer's.": num_ue_antennas > 1
+        and conditions.rank is not None,
+        f"The sum rate is for {num_users} users: there are too few channels or antennas for {NUM_USERS}.": (
+            num_users < NUM_USERS
+        ),
     }
-    return Evaluation([finish(bits) for bits in lengths], finish(None), protocol, notes)
-
-
-def round_trip_of(model: Model) -> RoundTrip:
-    encoder, decoder = Encoder(model), Decoder(model)
-    return lambda channels, bits: decoder.decode_batch(encoder.encode_batch(channels, bits), bits)
+    return [note for note, holds in notes.items() if holds]
 
 
 def evaluate(
     model: Model,
     channels: ChannelSet,
-    lengths: Sequence[int],
+    lengths: Sequence[int] | None = None,
     *,
-    snr_db: float | None,
+    snr_db: float | None = None,
     seed: int = 0,
     subband: int | None = None,
+    receiver: Receiver = PERFECT_RECEIVER,
+    loss: float = 0,
+    against: Mapping[str, Model | None] | None = None,
     track: Tracker = silent,
 ) -> Evaluation:
-    return score(
-        round_trip_of(model),
-        channels,
-        lengths,
-        snr_db=snr_db,
-        seed=seed,
-        subband=subband or model.subband or DEFAULT_SUBBAND,
-        precoder=model.subband is not None,
-        track=track,
+    """`against` maps names to other models, or to None for Type II."""
+    against, notes = against or {}, list[str]()
+    subband = min(subband or model.subband or DEFAULT_SUBBAND, channels.shape[-1])
+    conditions = Conditions(snr_db, seed, subband, loss=loss, receiver=receiver)
+    conditions.check(channels)
+    own = Separate(model, conditions.rank)
+    lengths = own.checked(lengths or usual_lengths(model, own.min_bits))
+    rivals = [_rival(name, rival, own, conditions, notes) for name, rival in against.items()]
+
+    outcomes, perfect, num_users = score([own, *rivals], channels, lengths, conditions, track)
+    protocol = {
+        "samples": perfect.rho.size,
+        "snr_db": conditions.snr_db,
+        "subband": conditions.subband,
+        "users": num_users,
+        "sum_rate_snr_db": RATE_SNR_DB,
+        "ber_snr_db": BER_SNR_DB,
+        "throughput_snr_db": THROUGHPUT_SNR_DB,
+        "rank": conditions.rank or 1,
+        "stream": False,
+        "refresh": None,
+        "loss": conditions.loss,
+        **dataclasses.asdict(conditions.receiver),
+    }
+    return Evaluation(
+        outcomes[0],
+        None,
+        dict(zip(against, outcomes[1:], strict=True)),
+        perfect,
+        protocol,
+        _notes(model, channels, conditions, num_users) + notes,
     )

@@ -9,6 +9,8 @@ from ..layers import leading_layers, repeated, squared_cosines
 from .codebook import Codebook, legal_codebooks
 from .search import search
 
+__all__ = ["contenders", "legal_codebooks", "quantised", "round_trip"]
+
 _BLOCK_ENTRIES = 1 << 16  # the search takes some tens of times this
 
 

@@ -1,0 +1,189 @@
+"""`evaluate` against the protocol written out by hand."""
+
+import csv
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from csifb_kernel import CsifbError
+from csifb_trainer._channels.blocks import TESTING, normalise, observe
+from csifb_trainer._channels.receiver import Receiver
+from csifb_trainer._cli.main import main
+from csifb_trainer._evaluation import conditions, type2
+from csifb_trainer._evaluation.conditions import Conditions
+from csifb_trainer._evaluation.layers import leading_layers, squared_cosines, throughput
+from csifb_trainer._evaluation.outcomes import score
+from csifb_trainer._evaluation.scores import evaluate
+from csifb_trainer._evaluation.ways import Function, Separate, TypeII
+from tests.support import ARRAY, KINDS, downlink, error_db, gaussian, round_trip, trained
+
+UNCODED = Function(lambda noisy, _bits: noisy)
+
+
+def two_antennas():
+    return normalise(downlink().reshape(20, 2, 8, 24))
+
+
+def drifting(reports=6):
+    """Users whose channels turn slowly into other users'."""
+    angles = 0.08 * np.arange(reports)[:, None, None, None]
+    return normalise(np.cos(angles) * two_antennas()[:10, None] + np.sin(angles) * two_antennas()[10:, None])
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture
+def csifb(tmp_path, monkeypatch, capsys):
+    """Run `evaluate` in a folder that holds down.npy and a model of each kind."""
+    monkeypatch.chdir(tmp_path)
+    np.save("down.npy", downlink())
+    for kind, settings in KINDS.items():
+        trained(**settings).save(kind)
+
+    def run(command, *more, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(["evaluate", *command.split(), *more])
+        output = capsys.readouterr()
+        assert stop.value.code == status, output.err
+        return json.loads(output.out) if "--json" in command and not status else output
+
+    return run
+
+
+def test_faults_are_part_of_the_truth(csifb):
+    faults = "--snr-db 10 --timing-offset 3 --snr-spread-db 5 --phase-seed 2"
+    summary = csifb(f"pca down.npy --bits 200 --json {faults}")
+    ((truth, noisy),) = observe(downlink(), 10, 0, TESTING, receiver=Receiver(3, 5, 2))
+    expected = error_db(truth, round_trip(trained(**KINDS["pca"]), noisy, 200))
+    assert summary["results"][0]["nmse_db"] == pytest.approx(expected, abs=1e-3)
+    assert (summary["timing_offset"], summary["snr_spread_db"], summary["phase_seed"]) == (3, 5, 2)
+
+
+def test_without_a_rank_each_live_ue_antenna_is_a_sample():
+    channels = two_antennas() * np.array([1, 5])[:, None, None]
+    channels[-1, 1] = 0
+    model = trained(**KINDS["adaptive"])
+    split, flat = (evaluate(model, h, [64], snr_db=10).summary() for h in (channels, downlink()[:-1]))
+    assert split["samples"] == 39
+    assert split["results"][0]["nmse_db"] == pytest.approx(flat["results"][0]["nmse_db"], abs=0.01)
+
+
+def test_type2_is_scored_by_layer_at_its_best_setting():
+    channels, rules = two_antennas(), Conditions(snr_db=None, rank=2)
+    (outcome,), perfect, _ = score([TypeII(ARRAY, 24, rules)], channels, [40, 100], rules)
+    none, row = outcome.rows()
+    assert none == {"bits": 40, "combination": None, "used_bits": None}
+    truth = leading_layers(channels, 4, 2)
+    tries = [type2.quantised(one, truth) for one in type2.legal_codebooks(ARRAY, 24, 4, 2) if one.bits <= 100]
+    best = max(tries, key=lambda layers: squared_cosines(truth, layers).mean())
+    cosines, layers = squared_cosines(truth, best), best.repeat(4, axis=3)
+    assert row["sgcs_by_layer"] == pytest.approx(cosines.mean(axis=(0, 2)), abs=1e-3)
+    assert row["sgcs"] == pytest.approx(np.mean(row["sgcs_by_layer"]))
+    assert row["throughput"] == pytest.approx(throughput(channels, layers, 0).mean(), abs=1e-2)
+    assert row["throughput"] < perfect.summary()["throughput"]
+    assert row["used_bits"] <= row["bits"] == 100
+
+
+def test_a_layer_that_no_channel_has_is_null():
+    rules = Conditions(snr_db=20, rank=2)
+    (outcome,), *_ = score([TypeII(ARRAY, 24, rules)], np.ones((3, 2, 8, 24), complex), [200], rules)
+    (row,) = outcome.rows()
+    assert row["sgcs_by_layer"] == [pytest.approx(1, abs=0.02), None]
+    assert row["sgcs"] == row["sgcs_by_layer"][0]
+
+
+def test_a_lost_report_leaves_the_last_one_in_any_block_size(monkeypatch):
+    # Every report is orthogonal to the others, so one that is stale has an NMSE of exactly 2.
+    channels = np.broadcast_to(np.eye(8, dtype=complex)[:, None, :, None], (200, 8, 1, 8, 4))
+
+    def errors():
+        return score([UNCODED], channels, [8], Conditions(None, loss=0.25)).outcomes[0].curve[8].nmse
+
+    nmse = errors()
+    assert set(np.round(nmse, 5).ravel()) == {0, 2}
+    assert not nmse[:, 0].any()
+    assert nmse[:, 1:].mean() / 2 == pytest.approx(0.25, abs=0.03)
+    monkeypatch.setattr(conditions, "_BLOCK_ENTRIES", 7 * channels[0].size)
+    np.testing.assert_array_equal(errors(), nmse)
+
+
+def test_rivals_have_rows_like_the_models_and_the_bits_to_match(csifb):
+    summary = csifb("adaptive down.npy --bits 32,90 --json --against pca --against type2 --against adaptive")
+    results, against = summary["results"], summary["against"]
+    assert list(against) == ["pca", "type2", "adaptive"]
+    assert all(results[0].keys() <= row.keys() for rows in against.values() for row in rows)
+    alone = csifb("pca down.npy --bits 32,90 --json")["results"]
+    assert [{key: row[key] for key in alone[0]} for row in against["pca"]] == alone
+    assert [(row["bits_to_match"], row["model_bits_to_match"]) for row in against["adaptive"]] == [
+        (32, 32),
+        (90, 90),
+    ]
+    needed = against["pca"][0]["bits_to_match"]
+    (matched,) = csifb(f"pca down.npy --bits {needed} --json")["results"]
+    assert matched["nmse_db"] == pytest.approx(results[0]["nmse_db"], abs=0.4)
+    assert [row["nmse_db"] for row in against["type2"]] == [None, None]
+
+
+def test_a_rival_without_the_length_has_nulls(csifb):
+    summary = csifb("pca down.npy --bits 8,64 --json --against precoder --against type2")
+    for short, long in summary["against"].values():
+        assert (short["bits"], short["sgcs"], short["throughput"], short["model_bits_to_match"]) == (
+            8,
+            *[None] * 3,
+        )
+        assert 0.5 < long["sgcs"] <= 1
+    assert re.search(r"8 +type2( +-){7}\n", csifb("pca down.npy --bits 8 --against type2").out)
+
+
+def test_bits_for_a_quality_are_interpolated_only_where_every_length_is_allowed():
+    errors = {50: -3.0, 100: -5.0, 200: -9.0}
+    model, peer = Separate(trained(**KINDS["pca"])), TypeII(ARRAY, 24, Conditions(None))
+    assert [model.bits_for(error, errors) for error in (-1, -5, -7, -10)] == [50, 100, 142, None]
+    assert [peer.bits_for(error, errors) for error in (-1, -5, -7, -10)] == [50, 100, 200, None]
+
+
+def test_the_report_shows_every_rival_and_their_names_stay_text(csifb):
+    name = "=$\\x^$<b>{0}\u6a21"
+    Path("pca").rename(name)
+    csifb("adaptive down.npy --bits 64,200 --report out --against type2 --against", name)
+    page = Path("out/index.html").read_text(encoding="utf-8")
+    assert "<b>" not in page
+    assert "Bits for the same quality" in page
+    assert [row["feedback"] for row in read_csv("out/results.csv")] == [
+        "adaptive",
+        "type2",
+        f"'{name}",
+    ] * 2 + [""]
+    assert len(read_csv("out/same_quality.csv")) == 4
+    for path in set(Path("out").glob("*_*.csv")) - {Path("out/same_quality.csv")}:
+        ways = {row["series"].split(",")[0] for row in read_csv(path)} - {"perfect"}
+        assert ways == {"adaptive", f"'{name}"} | (set() if "nmse" in path.name else {"type2"}), path
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("pca down.npy --against typeII", "a model file, or type2"),
+        ("pca down.npy --against other", "same antennas and subcarriers"),
+        ("pca down.npy --against down.npy", "not a csifb model"),
+        ("pca down.npy --loss 0.1", "several reports"),
+        ("pca down.npy --loss 10", "as 0.1"),
+        ("pca down.npy --loss nan", "as 0.1"),
+        ("pca down.npy --snr-spread-db 5", "--snr-db"),
+    ],
+)
+def test_mistakes_name_their_remedy(csifb, command, message):
+    trained(subcarriers=12, max_bits=40).save("other")
+    assert message in csifb(command, status=1).err.splitlines()[-1]
+
+
+def test_a_set_without_a_whole_sequence_is_refused():
+    channels = gaussian(2, 2, 2, 8, 24) * np.eye(2)[:, :, None, None]
+    with pytest.raises(CsifbError, match="every UE antenna"):
+        score([UNCODED], channels, [8], Conditions(None))
