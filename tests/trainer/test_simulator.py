@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import j0
 
 from csifb_kernel import CsifbError
-from csifb_trainer import simulate
+from csifb_trainer import read_channels, simulate
 from csifb_trainer._cli.main import main
 from csifb_trainer._simulator.paths import draw_paths
 from csifb_trainer._simulator.response import Link
@@ -95,6 +95,12 @@ def test_median_spreads_follow_the_standard(name, kind, nanoseconds, departure, 
     assert_allclose(medians, [departure, arrival], rtol=0.25)
 
 
+@pytest.mark.parametrize(("name", "num_paths"), [("umi", 3 * 19), ("uma", 3 * 20), ("rma", 10)])
+def test_only_urban_clusters_split(name, num_paths):
+    delays = joined(paths_of(SCENARIOS[name].nlos, 1), lambda paths: paths.delays)
+    assert len(np.unique(delays)) == delays.size == num_paths
+
+
 def test_the_response_is_the_sum_of_its_rays():
     bundles, headings = paths_of(SCENARIOS["umi"].los, 1), np.array([1.0])
     link = Link((6, 2), 3, True, 0.52, np.array([0, 0.3]), np.array([-4e6, 0, 1e6]))
@@ -167,15 +173,17 @@ def test_faults_fall_on_the_same_users():
     assert abs(phases.mean()) < 0.6
 
 
-def test_the_command_writes_what_the_function_returns(tmp_path):
+@pytest.mark.filterwarnings("ignore:the axes of")
+@pytest.mark.parametrize("name", ["h.npy", "h.mat", "h.h5"])
+def test_the_command_writes_what_the_function_returns(tmp_path, name):
     flags = (
         "--samples 5 --array 8x2 --subcarriers 32 --scenario uma --line-of-sight --cross-polarised "
         "--ue-antennas 3 --reports 4 --speed-kmh 30 --interval-ms 2 --snr-db 10 --timing-offset 2 "
         "--snr-spread-db 5 --phase-seed 7"
     )
     with pytest.raises(SystemExit, match="0"):
-        main(["simulate", "-o", str(tmp_path / "h.npy"), *flags.split()])
-    assert_array_equal(np.load(tmp_path / "h.npy"), simulate(5, **EVERYTHING))
+        main(["simulate", "-o", str(tmp_path / name), *flags.split()])
+    assert_array_equal(read_channels(tmp_path / name)[:], simulate(5, **EVERYTHING))
 
 
 @pytest.mark.parametrize(

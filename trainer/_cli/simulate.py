@@ -38,7 +38,7 @@ def simulate(
     snr_spread_db: faults.SnrSpread = 0,
     phase_seed: faults.PhaseSeed = None,
 ) -> None:
-    """Generate TR 38.901 channels."""
+    """Generate channels by TR 38.901 V16.1.0."""
     from csifb_kernel._format.geometry import Geometry
 
     from .._channels.receiver import Receiver

@@ -149,7 +149,7 @@ def simulate(
     snr_spread_db: float = 0,
     phase_seed: int | None = None,
 ) -> np.ndarray:
-    """TR 38.901 channels at unit power, as complex64 [sample, antenna, subcarrier].
+    """TR 38.901 V16.1.0 channels at unit power, as complex64 [sample, antenna, subcarrier].
 
     Args:
         num_samples: How many users.

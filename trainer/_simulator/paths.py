@@ -14,6 +14,7 @@ _OFFSETS = np.array([0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1
 _RAY_OFFSETS = np.concatenate([_OFFSETS, -_OFFSETS])
 # Each sub-cluster's rays, and its delay in units of the cluster's delay spread (Table 7.5-5).
 _SUBCLUSTERS = ((slice(0, 10), 0.0), (slice(10, 16), 1.28), (slice(16, 20), 2.56))
+_WHOLE_CLUSTER = ((slice(0, 20), 0.0),)
 # Polynomials in K (dB) that keep the azimuth and zenith spreads beside a direct path (7.5-10 and 7.5-15).
 _LOS_SCALINGS = ((1.1035, -0.028, -0.002, 0.0001), (1.3086, 0.0339, -0.0077, 0.0002))
 
@@ -99,7 +100,7 @@ def draw_paths(
     shared: np.random.Generator,
     fading: np.random.Generator,
 ) -> list[Paths]:
-    """The three sub-clusters of each cluster, then any direct path, for `distances` [user, 1]."""
+    """The clusters, a sub-cluster at a time, then any direct path, for `distances` [user, 1]."""
     bearings = shared.uniform(-_SECTOR_DEGREES / 2, _SECTOR_DEGREES / 2, distances.shape)
     zeniths = 90 + np.degrees(np.arctan((bs_height - UE_HEIGHT) / distances))
     facing = shared.uniform(-180, 180, distances.shape)  # arrival azimuths count from the UE's own front
@@ -123,7 +124,7 @@ def draw_paths(
             angles[:, :, rays],
             couplings[:, :, rays],
         )
-        for rays, lag in _SUBCLUSTERS
+        for rays, lag in (_SUBCLUSTERS if table.cluster_delay_ns else _WHOLE_CLUSTER)
     ]
     if "K" in spreads:
         coupling = phasors(fading.random((len(direct), 1, 1, 1, 1))) * np.diag([1, -1]).astype(np.float32)

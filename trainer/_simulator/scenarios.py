@@ -28,8 +28,8 @@ class Propagation:
     num_clusters: int
     delay_scaling: float
     angle_scalings: tuple[float, float]  # for azimuth and zenith
-    cluster_delay_ns: float
-    cluster_spreads: dict[str, float]
+    cluster_delay_ns: float  # 0 where the table has none, which leaves clusters whole
+    cluster_spreads: dict[str, float]  # ZSD is QuaDRiGa's: the report's formula gives 0.4 degrees in UMi
     xpr_db: tuple[float, float]  # the mean and deviation of the cross-polarisation ratio
     zenith_offset: ByDistance = np.zeros_like
 
@@ -114,7 +114,7 @@ _RMA_LOS = Propagation(
         "ZSD ASA": -0.2, "ZSA ASA": 0.24, "ZSD ZSA": -0.07,
     },
     num_clusters=11, delay_scaling=3.8, angle_scalings=(1.123, 1.031), xpr_db=(12, 4),
-    cluster_delay_ns=3.91, cluster_spreads={"ASD": 2, "ASA": 3, "ZSD": 3, "ZSA": 3},
+    cluster_delay_ns=0, cluster_spreads={"ASD": 2, "ASA": 3, "ZSD": 3, "ZSA": 3},
 )
 _RMA_NLOS = Propagation(
     logs={
@@ -127,7 +127,7 @@ _RMA_NLOS = Propagation(
         "ZSD ASA": -0.18, "ZSA ASA": 0.26, "ZSD ZSA": -0.27,
     },
     num_clusters=10, delay_scaling=1.7, angle_scalings=(1.09, 0.957), xpr_db=(7, 3),
-    cluster_delay_ns=3.91, cluster_spreads={"ASD": 2, "ASA": 3, "ZSD": 3, "ZSA": 3},
+    cluster_delay_ns=0, cluster_spreads={"ASD": 2, "ASA": 3, "ZSD": 3, "ZSA": 3},
     zenith_offset=lambda distance: np.degrees(np.arctan(31.5 / distance) - np.arctan(33.5 / distance)),
 )
 # fmt: on
