@@ -1,8 +1,10 @@
 """Opening files with errors that name them, and replacing files atomically."""
 
 import contextlib
+import functools
 import os
-import shutil
+import re
+import signal
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -10,6 +12,10 @@ from typing import BinaryIO
 from .._errors import CsifbError
 
 FilePath = str | os.PathLike[str]
+_DESCRIPTORS = re.compile(r"/dev/fd|/proc/.+/fd")
+_MOST_LINKS = 40
+_ENDING_SIGNALS = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
+_drafts: set[Path] = set()
 
 
 def as_path(path: FilePath) -> Path:
@@ -40,29 +46,92 @@ def open_input(path: FilePath) -> Iterator[BinaryIO]:
         raise CsifbError(f"cannot read it ({error.strerror or error}): check the path") from None
 
 
+def _is_descriptor(path: Path) -> bool:
+    """Whether it leads to an open stream, as /dev/stdout does. The file behind one is not ours."""
+    for _ in range(_MOST_LINKS):
+        if _DESCRIPTORS.fullmatch(os.path.realpath(path.parent)):
+            return True
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return False
+
+
 @contextlib.contextmanager
-def replacing(path: FilePath) -> Iterator[BinaryIO]:
-    """Write beside `path` and rename at the end, so that a failure leaves the old file whole."""
-    target = Path(os.path.realpath(as_path(path)))
-    draft = target.parent / f".csifb-{os.urandom(6).hex()}.tmp"
+def _writing(path: FilePath) -> Iterator[None]:
     try:
-        if target.exists() and not target.is_file():
-            raise CsifbError(f"cannot write {path}: it is a folder or a device. Name a file")
-        with draft.open("x+b") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        yield
     except OSError as error:
         raise CsifbError(
             f"cannot write {path} ({error.strerror or error}): check the folder, its permissions "
             "and the free space"
         ) from None
-    finally:
+
+
+def check_target(path: FilePath) -> Path:
+    """The file that `path` leads to, if it may be made or replaced."""
+    with _writing(path):
+        target = Path(os.path.realpath(as_path(path)))
+        if _is_descriptor(as_path(path)) or (target.exists() and not target.is_file()):
+            raise CsifbError(f"cannot write {path}: it is a folder, a stream or a device. Name a file")
+        # A rename asks only the folder's permission, and root has every permission.
+        if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+            raise CsifbError(f"cannot write {path}: it is read-only. Name another file, or make it writable")
+        if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
+            raise CsifbError(f"cannot write {path}: name a file in a folder that exists and is writable")
+    return target
+
+
+def _discard(draft: Path) -> None:
+    with contextlib.suppress(OSError):
+        draft.unlink()
+
+
+def _discard_drafts_and_end(number: int, _frame: object) -> None:
+    for draft in list(_drafts):
+        _discard(draft)
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+
+
+@contextlib.contextmanager
+def _draft_beside(target: Path) -> Iterator[Path]:
+    """A name that is gone afterwards, even if a signal ends the process. Others' handlers stay."""
+    draft = target.parent / f".csifb-{os.urandom(6).hex()}.tmp"
+    with contextlib.ExitStack() as undo:
+        for number in _ENDING_SIGNALS:
+            if signal.getsignal(number) == signal.SIG_DFL:
+                with contextlib.suppress(ValueError):  # only the main thread may set a handler
+                    signal.signal(number, _discard_drafts_and_end)
+                    undo.callback(signal.signal, number, signal.SIG_DFL)
+        _drafts.add(draft)
+        undo.callback(_drafts.discard, draft)
+        undo.callback(_discard, draft)
+        yield draft
+
+
+def _copy_access(target: Path, draft: Path) -> None:
+    old = target.stat()
+    for owner in (-1, old.st_uid) if hasattr(os, "chown") else ():  # the group, then if we may the owner
         with contextlib.suppress(OSError):
-            draft.unlink()
+            os.chown(draft, owner, old.st_gid)
+    with contextlib.suppress(PermissionError):  # some file systems have no modes
+        draft.chmod(old.st_mode & (0o777 if draft.stat().st_gid == old.st_gid else 0o707))
+
+
+@contextlib.contextmanager
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
+    """Write beside `path` and rename at the end, so that a failure leaves the old file whole."""
+    target = check_target(path)
+    with _writing(path), _draft_beside(target) as draft:
+        mode = 0o600 if target.exists() else 0o666  # the old file may be private
+        with open(draft, "x+b", opener=functools.partial(os.open, mode=mode)) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            _copy_access(target, draft)
+        draft.replace(target)
 
 
 def make_folder(folder: Path) -> None:

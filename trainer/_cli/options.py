@@ -1,6 +1,5 @@
 """Arguments that several commands share, and their parsing."""
 
-import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +8,7 @@ from typer import Argument, Option
 
 from csifb_kernel import CsifbError
 from csifb_kernel._errors import whole_number
+from csifb_kernel._format.disk import check_target
 from csifb_kernel._format.geometry import check_array
 
 if TYPE_CHECKING:
@@ -52,8 +52,7 @@ def parse_lengths(text: str | None, model: "Model") -> list[int]:
 
 def check_output(output: Path, *inputs: Path) -> None:
     """Refuse now what would fail, or destroy an input, after the work is done."""
+    check_target(output)
     for source in inputs:
         if output.exists() and source.exists() and output.samefile(source):
             raise CsifbError(f"the output {output} is the input {source}: choose another name")
-    if output.is_dir() or not output.parent.is_dir() or not os.access(output.parent, os.W_OK):
-        raise CsifbError(f"cannot write {output}: name a file in a folder that exists and is writable")
