@@ -2,17 +2,14 @@
 
 import contextlib
 import functools
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import config
 from numba.extending import overload, register_jitable
 
-from .width import LANES
+from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,17 +21,6 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-
-
-def _build_tag() -> str:
-    """Digest of what Numba's cache key leaves out: callees in other files, bounds checks and width."""
-    digest = hashlib.sha256(repr((vars(config)["BOUNDSCHECK"], LANES)).encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:10]
-
-
-_BUILD_TAG = _build_tag()
 
 
 def kernel(function: Function) -> Function:
@@ -54,11 +40,10 @@ def compiled(function: Function) -> Function:
 
 def cached_kernel(function: Function) -> Function:
     """`compiled`, and kept on disk together with everything that it calls."""
-    function.__qualname__ += f"_{_BUILD_TAG}"  # Numba names the cache file after this
     dispatcher: Any = compiled(function)
-    if hasattr(dispatcher, "enable_caching"):
+    if dispatcher is not function:  # the JIT is on
         with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
-            dispatcher.enable_caching()
+            dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
