@@ -1,12 +1,17 @@
 """The entry point: registers the commands and turns refusals into one line each."""
 
+import logging
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from csifb_kernel import CsifbError
+from csifb_kernel._errors import printable
 
 from .channel_file import with_reading_options
 from .decode import decode
@@ -18,6 +23,17 @@ from .output import say
 from .simulate import simulate
 from .train import train
 
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            if hasattr(error, "message"):  # older Typers quote surplus file names as they are
+                error.message = printable(error.message)
+            raise
+
+
 app = typer.Typer(
     help="A codec for channel state feedback in FDD massive MIMO.",
     no_args_is_help=True,
@@ -26,13 +42,22 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (demo, simulate, train, encode, decode, evaluate, inspect):
-    app.command()(with_reading_options(command))
+    app.command(cls=_Command)(with_reading_options(command))
+
+
+def _show_if_ours(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    """Judged by who raised it. The file that a warning names is its caller's, which is often ours."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    origin = next(module for module in modules if not module.endswith("warnings"))
+    if category is UserWarning and origin.startswith(("csifb_kernel.", "csifb_trainer.")):
+        say(f"warning: {message}")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    logging.basicConfig(handlers=[logging.NullHandler()])  # Matplotlib warns through its log too
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        warnings.showwarning = _show_if_ours
         try:
             app(arguments, prog_name="csifb")
         except (CsifbError, OSError) as error:

@@ -5,9 +5,11 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from csifb_kernel._errors import printable
+
 
 def say(message: object) -> None:
-    print(message, file=sys.stderr)
+    print(printable(str(message)), file=sys.stderr)
 
 
 def print_json(value: Any) -> None:
@@ -21,4 +23,4 @@ def print_table(rows: Sequence[dict[str, Any]]) -> None:
     headings, cells = tabulate(rows)
     widths = [max(map(len, column)) for column in zip(headings, *cells, strict=True)]
     for line in (headings, ["-" * width for width in widths], *cells):
-        print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
+        print(printable("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True))))
