@@ -185,6 +185,19 @@ print({"h5py", "matplotlib", "numba", "numpy", "scipy", "sklearn"} & sys.modules
     assert output.endswith("set()\n")
 
 
+def test_a_command_imports_only_what_it_needs(csifb, tmp_path):
+    code = """
+import contextlib, sys
+from csifb_trainer._cli.main import main
+for command in "simulate -o h.npy --samples 2", "encode model down.npy -o f --bits 8":
+    with contextlib.suppress(SystemExit):
+        main(command.split())
+print({"h5py", "matplotlib", "scipy.io", "sklearn"} & sys.modules.keys())
+"""
+    assert run_python(code, cwd=tmp_path) == "set()\n"
+    assert Path("f").exists()
+
+
 @pytest.mark.parametrize("package", [csifb_kernel, csifb_trainer])
 def test_every_public_name_loads(package):
     assert set(package.__all__) <= set(dir(package))

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import BinaryIO
 
-import h5py
 import numpy as np
-import scipy.io
+import scipy  # which imports scipy.io on first use
 
 from csifb_kernel import CsifbError
 from csifb_kernel._format.disk import replacing
@@ -34,6 +33,8 @@ def _write_mat(file: BinaryIO, shape: Shape, blocks: Iterable[np.ndarray]) -> No
 
 
 def _write_hdf5(file: BinaryIO, shape: Shape, blocks: Iterable[np.ndarray]) -> None:
+    import h5py
+
     # HDF5 only lays out the file. It cannot close one cleanly after a failed write, so the
     # channels, which are what fills a disk, go in through the plain file.
     with h5py.File(file, "w") as hdf5:

@@ -6,9 +6,20 @@ from csifb_kernel import CsifbError
 from csifb_kernel._format.disk import open_input
 
 from ..stored import Stored
-from . import foreign, hdf5, matlab, npy, octave_text, table, text
+from . import foreign, matlab, npy, octave_text, table, text
 
 _START_BYTES = 1 << 16
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+
+
+def is_hdf5(path: Path) -> bool:
+    """The signature follows a user block of no bytes, or of a power of two from 512."""
+    with path.open("rb") as file:
+        for offset in (0, *(1 << power for power in range(9, path.stat().st_size.bit_length()))):
+            file.seek(offset)
+            if file.read(len(_HDF5_MAGIC)) == _HDF5_MAGIC:
+                return True
+    return False
 
 
 def list_arrays(path: Path) -> list[Stored]:
@@ -20,7 +31,9 @@ def list_arrays(path: Path) -> list[Stored]:
     if start.startswith(npy.ZIP_MAGIC):
         foreign.refuse_known_archive(path)
         return npy.list_npz(path)
-    if hdf5.recognises(path):
+    if is_hdf5(path):
+        from . import hdf5  # only such a file pays for importing h5py
+
         return hdf5.list_arrays(path, from_matlab=start.startswith(b"MATLAB"))
     if matlab.recognises(start) or matlab.is_level_4(start):
         return matlab.list_arrays(path)

@@ -35,10 +35,6 @@ _FILTERS = {
 }
 
 
-def recognises(path: Path) -> bool:
-    return bool(h5py.is_hdf5(path))
-
-
 def _open(path: Path) -> Any:
     try:
         return h5py.File(path, "r")

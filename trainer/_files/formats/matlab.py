@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import scipy.io
+import scipy  # which imports scipy.io on first use
 
 from ..axes.roles import is_label
 from ..stored import MOST_COMPRESSION, Stored, check_claim, damage, in_memory, unreadable

@@ -9,7 +9,7 @@ from csifb_kernel._format.disk import open_input
 
 from ..stored import Stored, Window, join_parts
 from ..values.parts import CARTESIAN
-from . import hdf5, matlab, npy
+from . import is_hdf5, matlab, npy
 
 _TYPES = ("int8", "uint8", "int16", "uint16", "int32", "float16", "float32", "float64")
 _OTHER_NAMES = {"complex64": "float32", "complex128": "float64"}
@@ -46,7 +46,7 @@ def describe(path: Path, type_name: str, is_interleaved: bool) -> Stored:
     dtype = _number_type(type_name)
     with open_input(path) as file:
         start = file.read(128)
-    if start.startswith(npy.MAGIC) or hdf5.recognises(path) or matlab.recognises(start):
+    if start.startswith(npy.MAGIC) or is_hdf5(path) or matlab.recognises(start):
         raise CsifbError("this is a NumPy, MATLAB or HDF5 file, which states its own type: leave out --raw")
     size, pair_bytes = path.stat().st_size, 2 * dtype.itemsize
     if size == 0 or size % pair_bytes:
