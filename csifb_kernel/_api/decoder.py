@@ -5,35 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from .._codecs.interface import PathChoice
-from .._compute.jit import bind, read_only
+from .._codecs.interface import NO_ESTIMATE, PathChoice
+from .._codecs.memory import IN_STEP, Memory
+from .._compute.buffers import count_bytes
+from .._compute.jit import bind
+from .._compute.structs import Packed
 from .._errors import CsifbError
-from .._format.geometry import payload_size
-from . import kernels
-from .endpoint import Endpoint, as_array, check_output
+from . import jitted, kernels
+from .arrays import COMPLEX64, as_payloads, check_output
+from .endpoint import Endpoint
+from .kernels import NO_MEMORY, PAYLOADS, REPORTS
 from .model import Model
 
 Payload = bytes | bytearray | memoryview | np.ndarray
-_COMPLEX64, _UINT8 = np.dtype(np.complex64), np.dtype(np.uint8)
-
-
-def _check_payloads(name: str, array: np.ndarray, ndim: int, bits: int) -> np.ndarray:
-    if array.dtype != _UINT8 or array.ndim != ndim:
-        raise CsifbError(
-            f"{name} is {array.ndim}-D {array.dtype}: pass what the encoder gave, {ndim}-D uint8"
-        )
-    if array.shape[-1] != payload_size(bits):
-        raise CsifbError(
-            f"a payload of {bits} bits is {payload_size(bits)} bytes, not {array.shape[-1]}: "
-            "pass the length that it was encoded with"
-        )
-    return np.ascontiguousarray(array)
 
 
 class Decoder(Endpoint):
     """Turns payloads into channels on the scale of a mean entry power of 1. Threads may share one.
 
-    `path` is as for `Encoder`, and need not match the encoder's.
+    With `rank=`, which must be the encoder's, the result is [layer, antenna, subcarrier]. The base
+    station transmits on the layers' conjugates. `path` is as for `Encoder`, and need not match.
 
     >>> Decoder(model).decode(payload, 512).shape
     (64, 160)
@@ -43,47 +34,113 @@ class Decoder(Endpoint):
 
     def __init__(self, model: Model, *, path: PathChoice = "auto") -> None:
         super().__init__(model, path, lambda codec: codec.decoder(path))
-        payloads, out = read_only(np.empty((1, 1), _UINT8)), np.empty((1, 1, 1), _COMPLEX64)
-        self._decode_rows = bind(kernels.decode_rows, self._idle[0], payloads, 0, out)
+        self._decode_rows = bind(kernels.decode_rows, self._idle[0], *kernels.DECODING)
 
-    def decode(self, payload: Payload, bits: int) -> np.ndarray:
+    def decode(self, payload: Payload, bits: int, *, rank: int | None = None) -> np.ndarray:
         """The complex64 [antenna, subcarrier] channel for a payload of ceil(bits / 8) bytes."""
-        out = np.empty(self._shape, _COMPLEX64)
-        self.decode_into(payload, bits, out)
-        return out
+        return self._decode(NO_MEMORY, payload, bits, rank)
 
-    def decode_into(self, payload: Payload, bits: int, out: np.ndarray) -> None:
-        """Write the channel to `out`, complex64 [antenna, subcarrier]. No buffer is allocated."""
-        bits = self._check_bits(bits)
-        data = np.frombuffer(payload, _UINT8) if isinstance(payload, bytes) else as_array("payload", payload)
-        data = _check_payloads("payload", data, 1, bits)
-        check_output(out, _COMPLEX64, 2)
-        if out.shape != self._shape:
-            raise CsifbError(f"out has shape {out.shape}: make it {self._shape}, the model's shape")
-        state = self._borrow()
-        try:
-            self._decode_rows(state, data[None], bits, out[None])
-        finally:
-            self._idle.append(state)
+    def decode_into(self, payload: Payload, bits: int, out: np.ndarray, *, rank: int | None = None) -> None:
+        """Write what `decode` returns to `out`. No buffer is allocated."""
+        self._decode_into(NO_MEMORY, payload, bits, rank, out)
 
-    def decode_batch(self, payloads: np.ndarray, bits: int, *, threads: int | None = None) -> np.ndarray:
+    def decode_batch(
+        self, payloads: np.ndarray, bits: int, *, threads: int | None = None, rank: int | None = None
+    ) -> np.ndarray:
         """Channels [sample, antenna, subcarrier] for uint8 [sample, byte] or a list of payloads."""
-        bits = self._check_bits(bits)
+        bits, layers = self._check_request(bits, rank)
         rows: Any = payloads
         if isinstance(rows, list | tuple):
             rows = [memoryview(row) if isinstance(row, bytes) else row for row in rows]
-        batch = _check_payloads("payloads", as_array("payloads", rows), 2, bits)
-        out = np.empty((len(batch), *self._shape), _COMPLEX64)
+        batch = as_payloads("payloads", rows, 2, bits)
+        out = np.empty((len(batch), layers, *self._shape), COMPLEX64)
 
-        def decode_chunk(state: kernels.State, chunk: slice) -> None:
-            self._decode_rows(state, batch[chunk], bits, out[chunk])
+        def decode_chunk(state: Packed, chunk: slice) -> None:
+            self._decode_rows(state, NO_MEMORY, batch[chunk], bits, layers, out[chunk])
 
         self._in_parallel(len(batch), threads, decode_chunk)
-        return out
+        return out[:, 0] if rank is None else out
 
-    def jitted(self) -> tuple[Callable[..., int], Any]:
+    def stream(self) -> "DecoderStream":
+        """The other end of one UE's `Encoder.stream`."""
+        return DecoderStream(self, self._new_memory(0))
+
+    def jitted(self, *, ranked: bool = False) -> tuple[Callable[..., int], Any]:
         """`(decode, state)` for your own `@njit` code: `status = decode(state, payload, bits, out)`.
 
-        `out` is C-contiguous complex64, and a status of 0 is success. Use one state per thread.
+        If `ranked`, the rank follows `bits`. `out` is C-contiguous complex64, and a status of 0 is
+        success. Use one state per thread.
         """
-        return kernels.decode, self._new_state()
+        state = self._new_state(decode_at=jitted.decode_address)
+        if ranked:
+            bind(jitted.decode_ranked, state, PAYLOADS[0], 0, self._check_rank(1), REPORTS[0])
+            return jitted.decode_ranked, state
+        bind(jitted.decode, state, PAYLOADS[0], 0, REPORTS[0, 0])
+        return jitted.decode, state
+
+    def _decode(self, memory: Memory, payload: Payload, bits: int, rank: int | None) -> np.ndarray:
+        bits, layers = self._check_request(bits, rank)
+        out = np.empty(self._shape if rank is None else (layers, *self._shape), COMPLEX64)
+        self._run(memory, payload, bits, layers, out)
+        return out
+
+    def _decode_into(
+        self, memory: Memory, payload: Payload, bits: int, rank: int | None, out: np.ndarray
+    ) -> None:
+        bits, layers = self._check_request(bits, rank)
+        shape = self._shape if rank is None else (layers, *self._shape)
+        check_output(out, COMPLEX64, len(shape))
+        if out.shape != shape:
+            raise CsifbError(f"out has shape {out.shape}: make it {shape}, to suit the model")
+        self._run(memory, payload, bits, layers, out)
+
+    def _run(self, memory: Memory, payload: Payload, bits: int, layers: int, out: np.ndarray) -> None:
+        payloads, reports = (
+            as_payloads("payload", payload, 1, bits)[None],
+            out[None, None] if out.ndim == 2 else out[None],
+        )
+        state = self._borrow()
+        try:
+            status = self._decode_rows(state, memory, payloads, bits, layers, reports)
+        finally:
+            self._idle.append(state)
+        if status == NO_ESTIMATE:
+            raise CsifbError(
+                "the report builds on one that this stream lacks, and there is no estimate yet: wait for "
+                "a report that stands alone, which the UE sends after `reset()` or at its next `refresh`"
+            )
+
+
+class DecoderStream:
+    """The base station's side of one UE's stream, from `Decoder.stream`."""
+
+    def __init__(self, decoder: Decoder, memory: Memory) -> None:
+        self._decoder, self._memory = decoder, memory
+
+    def decode(self, payload: Payload, bits: int, *, rank: int | None = None) -> np.ndarray:
+        """As `Decoder.decode`. While the stream is out of step, this is its last good estimate."""
+        return self._decoder._decode(self._memory, payload, bits, rank)
+
+    def decode_into(self, payload: Payload, bits: int, out: np.ndarray, *, rank: int | None = None) -> None:
+        """As `Decoder.decode_into`."""
+        self._decoder._decode_into(self._memory, payload, bits, rank, out)
+
+    def lost(self) -> None:
+        """Say that a report did not arrive."""
+        self._memory.fields[IN_STEP] = 0
+
+    @property
+    def in_step(self) -> bool:
+        """False at the start and after `lost`, until a report that stands alone arrives."""
+        return bool(self._memory.fields[IN_STEP])
+
+    @property
+    def nbytes(self) -> int:
+        """Bytes that this stream holds. Tables and scratch belong to its decoder."""
+        return count_bytes(self._memory)
+
+    def jitted(self) -> tuple[Callable[..., int], Any]:
+        """As `Decoder.jitted(ranked=True)`, for this same stream. The state has `lost()` too."""
+        state = jitted.StreamState(self._decoder._new_state(decode_at=jitted.decode_address), self._memory)
+        bind(jitted.decode_in_stream, state, PAYLOADS[0], 0, 0, REPORTS[0])
+        return jitted.decode_in_stream, state

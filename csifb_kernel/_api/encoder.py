@@ -1,39 +1,38 @@
 """The UE's side."""
 
+import math
+import numbers
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._codecs.interface import PathChoice
-from .._compute.jit import bind, read_only
-from .._compute.staging import narrow
-from .._errors import CsifbError
-from .._format.geometry import payload_size
-from . import kernels
-from .endpoint import Endpoint, as_array, check_output
+from .._codecs.interface import ALL_ZERO, PathChoice
+from .._codecs.memory import IN_STEP, Memory
+from .._compute.buffers import count_bytes
+from .._compute.jit import bind
+from .._compute.structs import Packed
+from .._errors import CsifbError, whole_number
+from .._format.geometry import MAX_RANK, MAX_UE_ANTENNAS, payload_size
+from . import jitted, kernels
+from .arrays import UINT8, as_array, as_complex64, check_output
+from .endpoint import Endpoint
+from .kernels import NO_MEMORY, PAYLOADS, REPORTS
 from .model import Model
 
-_COMPLEX64, _COMPLEX128, _UINT8 = np.dtype(np.complex64), np.dtype(np.complex128), np.dtype(np.uint8)
-
-
-def _narrowed(channels: np.ndarray, buffer: np.ndarray) -> np.ndarray:
-    """Contiguous complex64 channels with the same directions, in `buffer`."""
-    if channels.dtype not in (_COMPLEX64, _COMPLEX128):
-        channels = channels.astype(_COMPLEX128)
-    narrow(channels, buffer.reshape(len(channels), -1))
-    return buffer.reshape(channels.shape)
+_MOST_SNR_DB = 100  # beyond this, either way, the best rank stays the same
 
 
 def _refusal(name: str, status: int) -> CsifbError:
-    fault = "is all zero" if status == kernels.ALL_ZERO else "holds NaN or infinity"
+    fault = "is all zero" if status == ALL_ZERO else "holds NaN or infinity"
     return CsifbError(f"{name} {fault}, so it has no direction to report: skip it or estimate it again")
 
 
 class Encoder(Endpoint):
     """Turns channels, at any scale, into payloads. Threads may share one.
 
+    With `rank=`, which takes a precoder model, a channel is [ue_antenna, antenna, subcarrier].
     `path` forces the "tuned" or the "dense" kernel; "auto" takes the faster one that is accurate.
 
     >>> encoder = Encoder(Model.load("cell.csifb"))
@@ -45,69 +44,156 @@ class Encoder(Endpoint):
 
     def __init__(self, model: Model, *, path: PathChoice = "auto") -> None:
         super().__init__(model, path, lambda codec: codec.encoder(path))
-        channels, out = read_only(np.empty((1, 1, 1), _COMPLEX64)), np.empty((1, 1), _UINT8)
-        self._encode_rows = bind(kernels.encode_rows, self._idle[0], channels, 0, out)
+        self._encode_rows = bind(kernels.encode_rows, self._idle[0], *kernels.ENCODING)
+        if self._max_rank:
+            self._choose_rank = bind(kernels.choose_rank, self._idle[0], REPORTS[0], 0, 0.0, 0)
 
-    def encode(self, h: ArrayLike, bits: int) -> bytes:
+    def encode(self, h: ArrayLike, bits: int, *, rank: int | None = None) -> bytes:
         """The ceil(bits / 8) bytes of feedback for `h`, a complex [antenna, subcarrier] matrix."""
-        out = np.empty(payload_size(self._check_bits(bits)), _UINT8)
-        self.encode_into(h, bits, out)
-        return out.tobytes()
+        return self._encode(NO_MEMORY, h, bits, rank)
 
-    def encode_into(self, h: ArrayLike, bits: int, out: np.ndarray) -> None:
+    def encode_into(self, h: ArrayLike, bits: int, out: np.ndarray, *, rank: int | None = None) -> None:
         """Write the payload to the first ceil(bits / 8) bytes of the uint8 array `out`.
 
-        No buffer is allocated for a complex64 or complex128 array. C-ordered complex64 is fastest.
+        No buffer is allocated. C-ordered complex64 is fastest.
         """
-        bits = self._check_bits(bits)
-        channel = self._check_channels("h", h, self._shape)
-        check_output(out, _UINT8, 1)
-        if len(out) < payload_size(bits):
-            raise CsifbError(f"out holds {len(out)} bytes: {bits} bits need {payload_size(bits)}")
-        state = self._borrow()
-        try:
-            rows = channel[None]
-            if rows.dtype != _COMPLEX64 or not rows.flags.c_contiguous:
-                rows = _narrowed(rows, state.scratch.work[-channel.size :])
-            status, _ = self._encode_rows(state, rows, bits, out[None])
-            if status != kernels.OK:
-                raise _refusal("the channel", status)
-        finally:
-            self._idle.append(state)
+        self._encode_into(NO_MEMORY, h, bits, rank, out)
 
-    def encode_batch(self, channels: ArrayLike, bits: int, *, threads: int | None = None) -> np.ndarray:
+    def encode_batch(
+        self, channels: ArrayLike, bits: int, *, threads: int | None = None, rank: int | None = None
+    ) -> np.ndarray:
         """Payloads as uint8 [sample, ceil(bits / 8)], on all cores unless `threads` says otherwise."""
-        bits = self._check_bits(bits)
-        batch = as_array("channels", channels)
-        self._check_channels("channels", batch, (len(batch) if batch.ndim == 3 else "samples", *self._shape))
-        out = np.empty((len(batch), payload_size(bits)), _UINT8)
+        bits, layers = self._check_request(bits, rank)
+        batch = self._as_reports("channels", channels, ("sample",), rank)
+        out = np.empty((len(batch), payload_size(bits)), UINT8)
 
-        def encode_chunk(state: kernels.State, chunk: slice) -> None:
-            rows = batch[chunk]
-            if rows.dtype != _COMPLEX64 or not rows.flags.c_contiguous:
-                rows = _narrowed(rows, np.empty(rows.size, _COMPLEX64))
-            status, row = self._encode_rows(state, rows, bits, out[chunk])
-            if status != kernels.OK:
+        def encode_chunk(state: Packed, chunk: slice) -> None:
+            reports = as_complex64(batch[chunk], None)
+            status, row = self._encode_rows(state, NO_MEMORY, reports, bits, layers, out[chunk])
+            if status:
                 raise _refusal(f"channel {chunk.start + row}", status)
 
         self._in_parallel(len(batch), threads, encode_chunk)
         return out
 
-    def jitted(self) -> tuple[Callable[..., int], Any]:
+    def choose_rank(self, h: ArrayLike, bits: int, snr_db: float, max_rank: int = MAX_RANK) -> int:
+        """The rank, of those that fit in `bits`, that should give `h` the most throughput.
+
+        `h` is [ue_antenna, antenna, subcarrier] at any scale. `snr_db` is the total transmit power
+        over the noise, for a channel with a mean entry power of 1.
+        """
+        bits, _ = self._check_request(bits, 1)
+        most = min(whole_number("max_rank", max_rank, 1), MAX_RANK)
+        if not isinstance(snr_db, numbers.Real) or math.isnan(snr_db):
+            raise CsifbError(f"snr_db must be a number of decibels, not {snr_db!r}")
+        snr = 10 ** (min(max(float(snr_db), -_MOST_SNR_DB), _MOST_SNR_DB) / 10)
+        reports, state = self._as_reports("h", h, (), 1), self._borrow()
+        try:
+            status, rank = self._choose_rank(
+                state, as_complex64(reports, state.tree.scratch.input)[0], bits, snr, most
+            )
+        finally:
+            self._idle.append(state)
+        if status:
+            raise _refusal("the channel", status)
+        return int(rank)
+
+    def stream(self, refresh: int | None = None) -> "EncoderStream":
+        """One UE's reports, each coded against the last. Every `refresh`th one stands alone."""
+        return EncoderStream(
+            self, self._new_memory(0 if refresh is None else whole_number("refresh", refresh, 1, 2**62))
+        )
+
+    def jitted(self, *, ranked: bool = False) -> tuple[Callable[..., int], Any]:
         """`(encode, state)` for your own `@njit` code: `status = encode(state, h, bits, out)`.
 
-        `h` is C-contiguous complex64, and a status of 0 is success. Use one state per thread.
+        If `ranked`, the rank follows `bits`. `h` is C-contiguous complex64, and a status of 0 is
+        success. Use one state per thread.
         """
-        return kernels.encode, self._new_state()
+        state = self._new_state(encode_at=jitted.encode_address)
+        if ranked:
+            bind(jitted.encode_ranked, state, REPORTS[0], 0, self._check_rank(1), PAYLOADS[0])
+            return jitted.encode_ranked, state
+        bind(jitted.encode, state, REPORTS[0, 0], 0, PAYLOADS[0])
+        return jitted.encode, state
 
-    @staticmethod
-    def _check_channels(name: str, value: ArrayLike, shape: tuple[int | str, ...]) -> np.ndarray:
-        array = as_array(name, value)
+    def _encode(self, memory: Memory, h: ArrayLike, bits: int, rank: int | None) -> bytes:
+        bits, layers = self._check_request(bits, rank)
+        out = np.empty((1, payload_size(bits)), UINT8)
+        self._run(memory, self._as_reports("h", h, (), rank), bits, layers, out)
+        return out.tobytes()
+
+    def _encode_into(
+        self, memory: Memory, h: ArrayLike, bits: int, rank: int | None, out: np.ndarray
+    ) -> None:
+        bits, layers = self._check_request(bits, rank)
+        reports = self._as_reports("h", h, (), rank)
+        check_output(out, UINT8, 1)
+        if len(out) < payload_size(bits):
+            raise CsifbError(f"out holds {len(out)} bytes: {bits} bits need {payload_size(bits)}")
+        self._run(memory, reports, bits, layers, out[None])
+
+    def _run(self, memory: Memory, reports: np.ndarray, bits: int, layers: int, out: np.ndarray) -> None:
+        state = self._borrow()
+        try:
+            status, _ = self._encode_rows(
+                state, memory, as_complex64(reports, state.tree.scratch.input), bits, layers, out
+            )
+        finally:
+            self._idle.append(state)
+        if status:
+            raise _refusal("the channel", status)
+
+    def _as_reports(
+        self, name: str, value: ArrayLike, outer: tuple[str, ...], rank: int | None
+    ) -> np.ndarray:
+        """[row, ue_antenna, antenna, subcarrier], from an array that starts with the `outer` axes."""
+        array, axes = as_array(name, value), outer if rank is None else (*outer, "ue_antenna")
         if array.dtype.kind not in "cfiu":
             raise CsifbError(f"{name} holds {array.dtype}: pass an array of complex numbers")
-        if array.shape != shape:
+        if array.shape[len(axes) :] != self._shape:
+            remedy = "put antennas before subcarriers, or train a model for this size"
+            if array.shape[-2:] == self._shape and self._max_rank:
+                remedy = "give a channel an axis of UE antennas with `rank=`, and none without"
+            elif array.shape[-2:] == self._shape:
+                remedy = "a channel is one UE antenna's, and `encode_batch` takes a set of them"
+            expected = " x ".join(map(str, (*axes, *self._shape)))
+            raise CsifbError(f"{name} has shape {array.shape}, and the model takes {expected}: {remedy}")
+        if rank is None:
+            return array[:, None] if outer else array[None, None]
+        if not rank <= array.shape[-3] <= MAX_UE_ANTENNAS:
             raise CsifbError(
-                f"{name} has shape {array.shape}, and the model takes {' x '.join(map(str, shape))}: "
-                "put antennas before subcarriers, or train a model for this size"
+                f"{name} has {array.shape[-3]} UE antennas, and rank {rank} takes {rank} to "
+                f"{MAX_UE_ANTENNAS}: check the axes [{', '.join(axes)}, antenna, subcarrier] and the rank"
             )
-        return array
+        return array if outer else array[None]
+
+
+class EncoderStream:
+    """One UE's side of a stream, from `Encoder.stream`. A refused input leaves it as it was."""
+
+    def __init__(self, encoder: Encoder, memory: Memory) -> None:
+        self._encoder, self._memory = encoder, memory
+
+    def encode(self, h: ArrayLike, bits: int, *, rank: int | None = None) -> bytes:
+        """As `Encoder.encode`. Only a decoder's stream can read the payload."""
+        return self._encoder._encode(self._memory, h, bits, rank)
+
+    def encode_into(self, h: ArrayLike, bits: int, out: np.ndarray, *, rank: int | None = None) -> None:
+        """As `Encoder.encode_into`."""
+        self._encoder._encode_into(self._memory, h, bits, rank, out)
+
+    def reset(self) -> None:
+        """Make the next report stand alone."""
+        self._memory.fields[IN_STEP] = 0
+
+    @property
+    def nbytes(self) -> int:
+        """Bytes that this stream holds. Tables and scratch belong to its encoder."""
+        return count_bytes(self._memory)
+
+    def jitted(self) -> tuple[Callable[..., int], Any]:
+        """As `Encoder.jitted(ranked=True)`, for this same stream. The state has `reset()` too."""
+        state = jitted.StreamState(self._encoder._new_state(encode_at=jitted.encode_address), self._memory)
+        bind(jitted.encode_in_stream, state, REPORTS[0], 0, 0, PAYLOADS[0])
+        return jitted.encode_in_stream, state

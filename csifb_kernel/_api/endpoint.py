@@ -7,12 +7,13 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, get_args
 
-import numpy as np
-
 from .._codecs.interface import Codec, Engine, PathChoice
+from .._codecs.memory import Memory, new_memory
 from .._compute.buffers import count_bytes
+from .._compute.structs import Packed, pack
 from .._errors import CsifbError, whole_number
-from .kernels import State
+from .._format.geometry import BITS_PER_LAYER, MAX_RANK, MAX_UE_ANTENNAS
+from .kernels import NO_MEMORY, Limits, State
 from .model import Model
 
 # Long enough to hide the hand-over between threads, short enough to keep them evenly loaded.
@@ -23,28 +24,13 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def as_array(name: str, value: Any) -> np.ndarray:
-    try:
-        return np.asarray(value)
-    except (TypeError, ValueError) as error:
-        raise CsifbError(f"{name} is not an array ({error}): pass a NumPy array") from None
-
-
-def check_output(out: Any, dtype: np.dtype, ndim: int) -> None:
-    if not (isinstance(out, np.ndarray) and out.dtype == dtype and out.ndim == ndim and out.flags.carray):
-        raise CsifbError(
-            f"out must be a writable, C-contiguous, {ndim}-D NumPy array of {dtype}: "
-            f"make it with np.empty(shape, np.{dtype})"
-        )
-
-
 class Endpoint:
     def __init__(self, model: Model, path: PathChoice, build: Callable[[Codec], Engine]) -> None:
         if not isinstance(model, Model):
             raise CsifbError(f"expected a Model, not {type(model).__name__}: open a file with Model.load")
         if path not in get_args(PathChoice):
             raise CsifbError(f"path must be 'auto', 'tuned' or 'dense', not {path!r}")
-        self._model = model
+        self._model, self._max_rank = model, model.max_rank
         self._shape, self._min_bits, self._max_bits = model.shape, model.min_bits, model.max_bits
         self._engine = build(model._codec)
         self._idle = [self._new_state()]
@@ -62,29 +48,66 @@ class Endpoint:
     @property
     def nbytes(self) -> int:
         """Bytes in the tables and scratch buffers that this object holds."""
-        return count_bytes((self._engine.tables, *(state.scratch for state in self._idle)))
+        return count_bytes(tuple((state.tree, state) for state in self._idle))
 
     def __reduce__(self) -> tuple[Any, ...]:
         side: Any = type(self)
         return functools.partial(side, path=self.path), (self._model,)
 
-    def _new_state(self) -> State:
-        engine = self._engine
-        return State(self._shape, self._min_bits, self._max_bits, engine.tables, engine.new_scratch())
+    def _new_state(self, **addresses: Any) -> Packed:
+        antennas = (self._max_rank, MAX_UE_ANTENNAS) if self._max_rank else (1, 1)
+        limits = Limits(
+            self._shape, self._min_bits, self._max_bits, *antennas, self._model._codec.memory_size
+        )
+        return pack(State(limits, self._engine.tables, self._engine.new_scratch(), NO_MEMORY, **addresses))
 
-    def _borrow(self) -> State:
+    def _new_memory(self, refresh: int) -> Memory:
+        if not self._model._codec.memory_size:
+            kind = (
+                "a version 1 model" if self._model.codec == "adaptive" else f"the {self._model.codec} codec"
+            )
+            raise CsifbError(
+                f"{kind} has no streams: train a new model with codec='adaptive' (--codec adaptive)"
+            )
+        return new_memory(self._model._codec.memory_size, refresh)
+
+    def _borrow(self) -> Packed:
         """Scratch for one call. Popping is atomic, so there is no lock for a fork to inherit."""
         try:
             return self._idle.pop()
         except IndexError:
             return self._new_state()
 
-    def _check_bits(self, bits: int) -> int:
-        if type(bits) is int and self._min_bits <= bits <= self._max_bits:
-            return bits
-        return whole_number("for this model, bits", bits, self._min_bits, self._max_bits)
+    def _check_rank(self, rank: Any) -> int:
+        if type(rank) is int and 1 <= rank <= self._max_rank:
+            return rank
+        if not self._max_rank:
+            raise CsifbError(
+                "this model reports whole channels, which have no rank: leave it out, or train a precoder "
+                "model with codec='adaptive' and subband= (--codec adaptive --subband)"
+            )
+        if whole_number("rank", rank, 1, MAX_RANK) > self._max_rank:
+            raise CsifbError(
+                f"this model reports up to rank {self._max_rank}, not {rank}: ask for less, or train a "
+                f"new model, which serves a layer for each antenna of the panel, up to {MAX_RANK}"
+            )
+        return int(rank)
 
-    def _in_parallel(self, count: int, threads: int | None, job: Callable[[State, slice], None]) -> None:
+    def _check_request(self, bits: Any, rank: Any) -> tuple[int, int]:
+        """The length and the number of layers, as the kernels take them."""
+        if type(bits) is not int or not self._min_bits <= bits <= self._max_bits:
+            bits = whole_number("for this model, bits", bits, self._min_bits, self._max_bits)
+        if rank is None:
+            return bits, 1
+        rank = self._check_rank(rank)
+        if bits < BITS_PER_LAYER * rank:
+            raise CsifbError(
+                f"rank {rank} needs at least {BITS_PER_LAYER * rank} bits, not {bits}: "
+                "raise bits or lower the rank"
+            )
+        return bits, rank
+
+    def _in_parallel(self, count: int, threads: int | None, job: Callable[[Packed, slice], None]) -> None:
         """Run `job` over the chunks of a batch. The threads end with the call, which keeps fork safe."""
         threads = _usable_cores() if threads is None else whole_number("threads", threads, 1)
         starts = range(0, count, _CHUNK_ROWS)

@@ -11,7 +11,7 @@ from .._format.disk import FilePath, naming, replacing
 from .._format.feedback import FINGERPRINT_BYTES
 from .._format.geometry import MAX_ANTENNAS, MAX_BITS, MAX_SUBCARRIERS, Geometry
 
-_ENVELOPE = Envelope("model", version=1)
+_ENVELOPE = Envelope("model", version=2)
 
 
 class Model:
@@ -90,6 +90,11 @@ class Model:
         return self._codec.subband
 
     @property
+    def max_rank(self) -> int:
+        """The most layers that a precoder model reports, otherwise 0."""
+        return self._codec.max_rank
+
+    @property
     def fingerprint(self) -> str:
         """32 hex digits that identify the model file."""
         return hashlib.sha256(self._data).digest()[:FINGERPRINT_BYTES].hex()
@@ -108,4 +113,4 @@ def export(codec: Codec) -> Model:
     """Turn learnt parameters into a model by way of the file, so that both always agree."""
     codec_id = next(key for key, kind in CODECS.items() if kind is type(codec))
     header = integers(codec_id, *codec.geometry.array, codec.geometry.num_subcarriers, codec.max_bits)
-    return Model(_ENVELOPE.seal(header, codec.serialise()))
+    return Model(_ENVELOPE.seal(codec.version, header, codec.serialise()))

@@ -8,15 +8,18 @@ import numpy as np
 from .._compute.jit import polymorphic
 from .._format.container import Reader
 from .._format.geometry import Geometry
+from .memory import Memory
 
 PathChoice = Literal["auto", "tuned", "dense"]
+# Users' jitted code and C programs see these numbers.
+OK, BAD_SHAPE, BAD_LENGTH, BAD_BUFFER, NOT_FINITE, ALL_ZERO, BAD_RANK, OUT_OF_STEP, NO_ESTIMATE = range(9)
 
 
 class Engine(NamedTuple):
-    """One side of a codec, ready to run."""
+    """One side of a codec, ready to run. Tables and scratch must be fit for `structs.pack`."""
 
     tables: Any  # a NamedTuple of constants; its class picks the kernel
-    # An encoder's scratch has a field `work` with room for two staged channels.
+    # An encoder's scratch has a field `input`, where the caller may put the largest channel.
     new_scratch: Callable[[], Any]
     path: str
 
@@ -26,6 +29,7 @@ class Codec(Protocol):
 
     name: ClassVar[str]
     min_bits: ClassVar[int]
+    version: ClassVar[int]  # of the format that `serialise` writes
 
     @property
     def geometry(self) -> Geometry: ...
@@ -35,7 +39,15 @@ class Codec(Protocol):
 
     @property
     def subband(self) -> int | None:
-        """Subcarriers that share one reported direction, or None if the channel is reported."""
+        """Subcarriers that share one precoder, or None if the channel is reported."""
+
+    @property
+    def max_rank(self) -> int:
+        """The most layers of a precoder, or 0."""
+
+    @property
+    def memory_size(self) -> int:
+        """The coefficients that a stream remembers, or 0 if there are no streams."""
 
     @classmethod
     def parse(cls, reader: Reader, geometry: Geometry, max_bits: int) -> Self:
@@ -52,12 +64,25 @@ class Codec(Protocol):
 
 
 @polymorphic
-def encode_staged(tables: Any, scratch: Any, gain: float, bits: int, out: np.ndarray) -> None:
-    """Write the payload for `gain` times the channel that is staged in `scratch.work`."""
+def encode_report(
+    tables: Any, scratch: Any, memory: Memory, channel: np.ndarray, bits: int, rank: int, out: np.ndarray
+) -> bool:
+    """Write the payload for [ue_antenna, antenna, subcarrier]. A whole channel has a rank of 1.
+
+    Returns False, with `memory` and `out` as they were, unless the channel's power `is_safe`.
+    """
     raise NotImplementedError(type(tables))
 
 
 @polymorphic
-def decode_payload(tables: Any, scratch: Any, payload: np.ndarray, bits: int, out: np.ndarray) -> None:
-    """Write the channel that a payload of the right size stands for."""
+def decode_report(
+    tables: Any, scratch: Any, memory: Memory, payload: np.ndarray, bits: int, out: np.ndarray
+) -> int:
+    """Write the [layer, antenna, subcarrier] for a payload of the right size, and return a status."""
+    raise NotImplementedError(type(tables))
+
+
+@polymorphic
+def best_rank(tables: Any, scratch: Any, channel: np.ndarray, bits: int, snr: float, most: int) -> int:
+    """For a precoder model: the rank with the most throughput, or 0 unless the power `is_safe`."""
     raise NotImplementedError(type(tables))

@@ -30,8 +30,25 @@ def aligned(
     return copy
 
 
-def count_bytes(state: Any) -> int:
-    """Bytes in all the arrays of a nested tuple."""
-    if isinstance(state, tuple):
-        return sum(map(count_bytes, state))
-    return state.nbytes if isinstance(state, np.ndarray) else 0
+def overlaid(size: int, *sizes: int) -> list[np.ndarray]:
+    """A complex buffer of `size`, then others that lie in the same memory, one after another."""
+    starts = np.cumsum([0, *(round_up(other, _CACHE_LINE // 8) for other in sizes)])
+    whole = zeros(max(size, starts[-1]))
+    return [
+        whole[:size],
+        *(whole[start : start + other] for start, other in zip(starts, sizes, strict=False)),
+    ]
+
+
+def allocations(tree: Any) -> dict[int, np.ndarray]:
+    """The blocks of memory that the arrays of a nested tuple lie in, by their ids."""
+    if isinstance(tree, tuple):
+        return {key: block for member in tree for key, block in allocations(member).items()}
+    if not isinstance(tree, np.ndarray):
+        return {}
+    block = tree.base if isinstance(tree.base, np.ndarray) else tree
+    return {id(block): block}
+
+
+def count_bytes(tree: Any) -> int:
+    return sum(block.nbytes for block in allocations(tree).values())

@@ -2,14 +2,15 @@
 
 import contextlib
 import functools
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import overload, register_jitable
 
 from .cache import KernelCache
+from .subroutines import declare, register
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,12 +26,14 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """A function that kernels call. It is compiled with them, and stays plain Python otherwise."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    register(function, lambda _: function, inlined=False)
+    return function
 
 
 def inline(function: Function) -> Function:
     """A small `kernel` that always becomes part of its caller."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    register(function, lambda _: function, inlined=True)
+    return function
 
 
 def compiled(function: Function) -> Function:
@@ -53,11 +56,7 @@ def polymorphic(interface: Callable[..., Any]) -> Any:
     Passing a kernel as an argument instead would slow each call and defeat the cache.
     """
     dispatcher = functools.singledispatch(interface)
-
-    @overload(dispatcher, jit_options=_OPTIONS, strict=False)
-    def choose(*argument_types: Any) -> Any:
-        return dispatcher.dispatch(argument_types[0].instance_class)
-
+    register(dispatcher, lambda kinds: dispatcher.dispatch(kinds[0].instance_class), inlined=False)
     return dispatcher
 
 
@@ -69,7 +68,43 @@ def bind(function: Any, *examples: Any) -> Any:
     """
     if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
         return function
-    return function.compile(tuple(map(numba.typeof, examples)))
+    collecting = gc.isenabled()
+    gc.disable()  # compiling makes millions of objects, and next to no garbage
+    try:
+        return function.compile(tuple(map(numba.typeof, examples)))
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def address_of(function: Any, *examples: Any) -> int:
+    """Of a kernel's machine code, for `by_address`."""
+    if bind(function, *examples) is function:
+        return -1
+    result = function.overloads[tuple(map(numba.typeof, examples))]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+def by_address(function: Any, result: Any, *examples: Any) -> Callable[..., Any]:
+    """A way for kernels to call a compiled one at its address, which is their first argument.
+
+    Its last arguments must be like the `examples`. Calling it by name would copy all its code into
+    the caller, and optimise that again.
+    """
+
+    def call(_address: int, *arguments: Any) -> Any:
+        return function(*arguments)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, signature.args[1:]
+        target = builder.inttoptr(values[0], convention.get_function_type(result, kinds).as_pointer())
+        status, value = convention.call_function(builder, target, result, kinds, values[1:])
+        with builder.if_then(status.is_error):
+            convention.return_status_propagate(builder, status)
+        return value
+
+    declare(call, lambda kinds: result(*kinds[: -len(examples)], *map(numba.typeof, examples)), emit)
+    return call
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

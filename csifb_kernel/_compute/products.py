@@ -3,11 +3,18 @@
 import numpy as np
 
 from .jit import inline, kernel
-from .vector import LANES, at, load, store, times_i, times_parts, total, zero
+from .lanes import load_leading, load_repeated
+from .vector import LANES, Vector, at, load, store, times_i, times_parts, total, zero
 
 # A matrix inside a buffer: the buffer, the index of its first entry, and the stride of its rows.
 Window = tuple[np.ndarray, int, int]
-_BLOCK = 2 * LANES
+Sizes = tuple[int, int, int]  # of a product: rows, depth, columns
+
+
+@inline
+def _conjugate_sum(real: Vector, imag: Vector) -> complex:
+    real_sum, imag_sum = total(real), total(imag)
+    return complex(real_sum.real + real_sum.imag, imag_sum.real + imag_sum.imag)
 
 
 @inline
@@ -18,51 +25,157 @@ def inner(first: np.ndarray, first_start: int, second: np.ndarray, second_start:
         a, b = load(first, first_start + index), load(second, second_start + index)
         real += times_parts(a, b)
         imag += times_parts(times_i(a), b)
-    real_sum, imag_sum = total(real), total(imag)
-    result = complex(real_sum.real + real_sum.imag, imag_sum.real + imag_sum.imag)
+    result = _conjugate_sum(real, imag)
     for index in range(whole, length):
         result += at(first, first_start + index).conjugate() * at(second, second_start + index)
     return result
 
 
 @kernel
-def multiply(left: Window, step: int, right: Window, out: Window, sizes: tuple[int, int, int]) -> None:
-    """out = left @ right, for sizes (rows, depth, columns). A row of `left` advances by `step`.
+def correlate(matrix: Window, lag: int, num_rows: int, num_columns: int) -> complex:
+    """Sum of conj(entry) * the entry `lag` places on. With no lag that is the window's energy."""
+    values, start, stride = matrix
+    real, imag, real2, imag2 = zero(), zero(), zero(), zero()
+    for _row in range(num_rows):
+        index, stop = start, start + num_columns
+        while index + 2 * LANES <= stop:
+            a, b = load(values, index), load(values, index + lag)
+            c, d = load(values, index + LANES), load(values, index + LANES + lag)
+            real, imag = real + times_parts(a, b), imag + times_parts(times_i(a), b)
+            real2, imag2 = real2 + times_parts(c, d), imag2 + times_parts(times_i(c), d)
+            index += 2 * LANES
+        if index + LANES <= stop:
+            a, b = load(values, index), load(values, index + lag)
+            real, imag = real + times_parts(a, b), imag + times_parts(times_i(a), b)
+            index += LANES
+        if index < stop:
+            c, d = (
+                load_leading(values, index, 1, stop - index),
+                load_leading(values, index + lag, 1, stop - index),
+            )
+            real2, imag2 = real2 + times_parts(c, d), imag2 + times_parts(times_i(c), d)
+        start += stride
+    return _conjugate_sum(real + real2, imag + imag2)
 
-    `out` must be flat, and apart from both inputs. Blocks at the edges overlap their neighbours
-    and compute some entries twice, which spares all padding.
+
+@inline
+def energy_of(values: np.ndarray, length: int) -> float:
+    return correlate((values, 0, 0), 0, 1, length).real
+
+
+@kernel
+def _multiply_narrow(left: Window, step: int, right: Window, out: Window, sizes: Sizes, mix: float) -> None:
+    """Too few columns for a vector. `mix` weighs the imaginary parts of `right`."""
+    (a, a_start, a_stride), (b, b_start, b_stride), (c, c_start, c_stride) = left, right, out
+    for row in range(sizes[0]):
+        for column in range(sizes[2]):
+            entry = 0j
+            for k in range(sizes[1]):
+                factor = at(b, b_start + k * b_stride + column)
+                entry += at(a, a_start + row * a_stride + k * step) * complex(factor.real, factor.imag * mix)
+            c[c_start + row * c_stride + column] = entry
+
+
+@kernel
+def multiply(left: Window, step: int, right: Window, out: Window, sizes: Sizes) -> None:
+    """out = left @ right. A row of `left` advances by `step`.
+
+    `out` must be apart from both inputs. Blocks at the edges overlap their neighbours and compute
+    some entries twice, which spares all padding.
     """
     (a, a_start, a_stride), (b, b_start, b_stride), (c, c_start, c_stride) = left, right, out
     num_rows, depth, num_columns = sizes
-    if num_columns < _BLOCK:
-        for row in range(num_rows):
-            for column in range(num_columns):
-                entry = 0j
-                for k in range(depth):
-                    entry += at(a, a_start + row * a_stride + k * step) * at(
-                        b, b_start + k * b_stride + column
-                    )
-                c[c_start + row * c_stride + column] = entry
+    if num_columns < LANES:
+        _multiply_narrow(left, step, right, out, sizes, 1.0)
         return
+    gap = min(LANES, num_columns - LANES)
     for top in range(0, num_rows, 2):
         bottom = min(top + 1, num_rows - 1)
-        for block in range(0, num_columns, _BLOCK):
-            column = min(block, num_columns - _BLOCK)
+        for block in range(0, num_columns, 2 * LANES):
+            column = min(block, num_columns - LANES - gap)
             real0, real1, real2, real3 = zero(), zero(), zero(), zero()
             imag0, imag1, imag2, imag3 = zero(), zero(), zero(), zero()
             for k in range(depth):
                 place = b_start + k * b_stride + column
-                near, far = load(b, place), load(b, place + LANES)
-                x, y = (
-                    at(a, a_start + top * a_stride + k * step),
-                    at(a, a_start + bottom * a_stride + k * step),
-                )
+                near, far = load(b, place), load(b, place + gap)
+                x = at(a, a_start + top * a_stride + k * step)
+                y = at(a, a_start + bottom * a_stride + k * step)
                 real0, imag0 = real0 + near * x.real, imag0 + near * x.imag
                 real1, imag1 = real1 + far * x.real, imag1 + far * x.imag
                 real2, imag2 = real2 + near * y.real, imag2 + near * y.imag
                 real3, imag3 = real3 + far * y.real, imag3 + far * y.imag
             upper, lower = c_start + top * c_stride + column, c_start + bottom * c_stride + column
             store(c, upper, real0 + times_i(imag0))
-            store(c, upper + LANES, real1 + times_i(imag1))
+            store(c, upper + gap, real1 + times_i(imag1))
             store(c, lower, real2 + times_i(imag2))
-            store(c, lower + LANES, real3 + times_i(imag3))
+            store(c, lower + gap, real3 + times_i(imag3))
+
+
+@inline
+def _add_product(
+    sums: tuple[Vector, Vector], entry: Vector, near: Vector, far: Vector
+) -> tuple[Vector, Vector]:
+    return sums[0] + times_parts(entry, near), sums[1] + times_parts(entry, far)
+
+
+@kernel
+def multiply_real(left: Window, right: Window, out: Window, sizes: Sizes) -> None:
+    """`multiply` at half the cost, for a real `right` that holds each number in both parts."""
+    (a, a_start, a_stride), (b, b_start, b_stride), (c, c_start, c_stride) = left, right, out
+    num_rows, depth, num_columns = sizes
+    if num_columns < LANES or num_rows < 4:
+        _multiply_narrow(left, 1, right, out, sizes, 0.0)
+        return
+    gap = min(LANES, num_columns - LANES)
+    for band in range(0, num_rows, 4):
+        top = min(band, num_rows - 4)
+        for block in range(0, num_columns, 2 * LANES):
+            column, row = min(block, num_columns - LANES - gap), a_start + top * a_stride
+            sums0 = sums1 = sums2 = sums3 = zero(), zero()
+            for k in range(depth):
+                place = b_start + k * b_stride + column
+                near, far = load(b, place), load(b, place + gap)
+                sums0 = _add_product(sums0, load_repeated(a, row + k), near, far)
+                sums1 = _add_product(sums1, load_repeated(a, row + a_stride + k), near, far)
+                sums2 = _add_product(sums2, load_repeated(a, row + 2 * a_stride + k), near, far)
+                sums3 = _add_product(sums3, load_repeated(a, row + 3 * a_stride + k), near, far)
+            place = c_start + top * c_stride + column
+            for sums in (sums0, sums1, sums2, sums3):
+                store(c, place, sums[0])
+                store(c, place + gap, sums[1])
+                place += c_stride
+
+
+@kernel
+def scale_rows(source: Window, factors: np.ndarray, out: Window, num_rows: int, num_columns: int) -> None:
+    """Each row times a factor. They repeat if there are more rows. `out` must be apart from `source`."""
+    (a, a_start, a_stride), (c, c_start, c_stride), which = source, out, 0
+    for _row in range(num_rows):
+        factor = at(factors, which)
+        if num_columns < LANES:
+            for column in range(num_columns):
+                c[c_start + column] = at(a, a_start + column) * factor
+        else:
+            for block in range(0, num_columns, LANES):
+                column = min(block, num_columns - LANES)
+                store(c, c_start + column, load(a, a_start + column) * factor)
+        a_start, c_start, which = (
+            a_start + a_stride,
+            c_start + c_stride,
+            which + 1 if which + 1 < len(factors) else 0,
+        )
+
+
+@kernel
+def scale(values: np.ndarray, start: int, length: int, factor: complex) -> None:
+    whole = start + length // LANES * LANES
+    for index in range(start, whole, LANES):
+        store(values, index, load(values, index) * factor)
+    for index in range(whole, start + length):
+        values[index] *= factor
+
+
+@inline
+def clear(values: np.ndarray, start: int, stop: int) -> None:
+    for index in range(np.uint64(start), np.uint64(stop)):
+        values[index] = 0

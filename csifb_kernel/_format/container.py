@@ -20,8 +20,8 @@ _MAGICS = {"model": b"CSIFBMDL", "feedback": b"CSIFBFBK"}
 class Reader:
     """Hands out a body's sections in turn, each checked against the bytes that are left."""
 
-    def __init__(self, envelope: "Envelope", body: memoryview) -> None:
-        self._envelope, self._rest = envelope, body
+    def __init__(self, envelope: "Envelope", version: int, body: memoryview) -> None:
+        self._envelope, self.version, self._rest = envelope, version, body
         self.section_bytes = {"header": _OVERHEAD}
 
     def require(self, condition: bool | np.bool_, fault: str) -> None:
@@ -75,14 +75,15 @@ def reals(*values: float) -> bytes:
 @dataclass(frozen=True)
 class Envelope:
     kind: str
-    version: int
+    version: int  # the newest
 
     def damaged(self, fault: str) -> CsifbError:
         return CsifbError(f"the {self.kind} file is damaged: {fault}. Copy or create it again")
 
-    def seal(self, *parts: bytes) -> bytes:
+    def seal(self, version: int, *parts: bytes) -> bytes:
+        """A file takes the oldest version that can hold it, so that older releases read it too."""
         size = sum(map(len, parts)) + _OVERHEAD
-        data = b"".join([_HEADER.pack(_MAGICS[self.kind], self.version, size), *parts])
+        data = b"".join([_HEADER.pack(_MAGICS[self.kind], version, size), *parts])
         return data + _CHECKSUM.pack(zlib.crc32(data))
 
     def _check_header(self, start: bytes, size: int) -> None:
@@ -110,7 +111,7 @@ class Envelope:
         sealed = memoryview(data)[: -_CHECKSUM.size]
         if _CHECKSUM.pack(zlib.crc32(sealed)) != data[-_CHECKSUM.size :]:
             raise self.damaged("its checksum does not match")
-        return Reader(self, sealed[_HEADER.size :])
+        return Reader(self, _HEADER.unpack_from(data)[1], sealed[_HEADER.size :])
 
     def read(self, path: FilePath) -> bytes:
         """A file's bytes. The header is checked first, so a wrong file is never read whole."""

@@ -9,6 +9,9 @@ MAX_ANTENNAS = 1024
 MAX_SUBCARRIERS = 8192
 MAX_ENTRIES = 1 << 22
 MAX_BITS = 16384
+MAX_UE_ANTENNAS = 8
+MAX_RANK = 4
+BITS_PER_LAYER = 24  # the least
 
 
 def check_array(array: Any) -> tuple[int, int]:

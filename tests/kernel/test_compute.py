@@ -13,15 +13,16 @@ from csifb_kernel._compute.dft import plan_dft, transform
 from csifb_kernel._compute.jit import compiled
 from csifb_kernel._compute.panels import multiply_panels, pack_panels
 from csifb_kernel._compute.products import inner, multiply
-from csifb_kernel._compute.staging import narrow, stage
+from csifb_kernel._compute.scaling import rescale
+from csifb_kernel._compute.staging import stage
 from csifb_kernel._compute.tiles import multiply_tiles, pack_tiles
 from csifb_kernel._compute.width import LANES, lanes_for
 from tests.support import gaussian
 
 SIDES = st.integers(1, 9)
 LENGTHS = st.sampled_from([1, 2, 3, 13, 16, 25, 30, 49, 52, 160])
-transform, multiply, multiply_panels, multiply_tiles, inner, stage = map(
-    compiled, (transform, multiply, multiply_panels, multiply_tiles, inner, stage)
+transform, multiply, multiply_panels, multiply_tiles, inner, stage, rescale = map(
+    compiled, (transform, multiply, multiply_panels, multiply_tiles, inner, stage, rescale)
 )
 
 
@@ -107,11 +108,11 @@ def test_staging_pads_rows_and_measures_power(num_antennas, length):
     assert_array_equal(work.reshape(num_antennas, -1), np.pad(channel, ((0, 0), (0, -length % LANES))))
 
 
-@pytest.mark.parametrize("exponent", [-1070, -1023, -600, -30, 30, 600, 1020])
-def test_any_scale_is_narrowed_without_rounding(exponent):
-    channel, narrowed = np.array([[[3, -1j, 2 + 7j]]]), zeros((1, 3))
-    narrow(channel * 2.0**exponent, narrowed)
-    assert_array_equal(narrowed, channel[0] / 8)
+@pytest.mark.parametrize("exponent", [-149, -126, -30, 30, 124])
+def test_any_scale_is_brought_into_range_without_rounding(exponent):
+    channel, out = np.array([3, -1j, 2 + 7j]), zeros(3)
+    assert rescale((channel * 2.0**exponent).astype(np.complex64), out) == 13 * 2.0**exponent
+    assert_array_equal(out, channel / 8)
 
 
 @given(SIDES, SIDES, st.integers(1, 21), st.booleans())

@@ -70,7 +70,7 @@ def test_every_truncation_and_bit_flip_is_refused(path):
 @pytest.mark.parametrize(
     ("offset", "value", "message"),
     [
-        (8, 2, "upgrade csifb"),
+        (8, 3, "upgrade csifb"),
         (20, 9, "codec 9"),
         (24, 1024, "limits"),
         (32, 8193, "subcarrier count"),

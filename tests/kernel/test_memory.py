@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from csifb_kernel import Decoder, Encoder
-from csifb_kernel._api import kernels
+from csifb_kernel._api import jitted, kernels
 from csifb_kernel._compute.jit import compiled
 from tests.support import KINDS, downlink, trained
 
@@ -50,7 +50,7 @@ def test_a_kernel_that_allocates_does_not_compile():
     assert numba.njit(allocates)(3) == 0
     with pytest.raises(numba.TypingError):
         compiled(allocates)(3)
-    for entry in (kernels.encode, kernels.decode, kernels.encode_rows, kernels.decode_rows):
+    for entry in (jitted.encode, jitted.decode_in_stream, kernels.encode_rows, kernels.decode_rows):
         assert entry.targetoptions["_nrt"] is False
         assert entry.targetoptions["nogil"] is True
 

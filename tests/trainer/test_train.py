@@ -108,13 +108,15 @@ def test_a_transposed_panel_is_pointed_out(recwarn):
 
 @pytest.mark.parametrize(("snr_db", "share"), [(0, 1 / 2), (10, 1 / 11), (20, 1 / 101), (None, 0)])
 def test_the_noise_level_is_estimated(snr_db, share):
-    assert estimate_noise_share(job_for(uplink(), snr_db)) == pytest.approx(share, rel=0.1, abs=4e-3)
+    assert estimate_noise_share(job_for(uplink(), snr_db).blocks("")) == pytest.approx(
+        share, rel=0.1, abs=4e-3
+    )
 
 
 def test_white_channels_are_not_taken_for_noise():
-    assert estimate_noise_share(job_for(gaussian(300, 8, SUBCARRIERS))) == 0
+    assert estimate_noise_share(job_for(gaussian(300, 8, SUBCARRIERS)).blocks("")) == 0
 
 
 @pytest.mark.parametrize(("array", "subcarriers"), [((2, 1), 2), ((2, 2), 4)])
 def test_a_small_channels_weakest_direction_is_not_taken_for_noise(array, subcarriers):
-    assert estimate_noise_share(job_for(uplink(array, subcarriers))) == 0
+    assert estimate_noise_share(job_for(uplink(array, subcarriers)).blocks("")) == 0

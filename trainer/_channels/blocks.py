@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from csifb_kernel import CsifbError
-from csifb_kernel._api.endpoint import as_array
+from csifb_kernel._api.arrays import as_array
 from csifb_kernel._format.geometry import check_size
 
 from .receiver import PERFECT, Receiver
@@ -53,6 +53,19 @@ def block_slices(shape: Sequence[int], entries: int | None = None) -> list[slice
 def name_rows(rows: np.ndarray) -> str:
     named = ", ".join(map(str, rows[:_MOST_NAMED_ROWS]))
     return named + (f" and {len(rows) - _MOST_NAMED_ROWS} more" if len(rows) > _MOST_NAMED_ROWS else "")
+
+
+def as_sequences(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Any set's shape as (user, report, ue_antenna, antenna, subcarrier)."""
+    return (shape[0], *[1] * (5 - len(shape)), *shape[1:])
+
+
+def check_sequences(channels: ChannelSet, purpose: str) -> None:
+    if as_sequences(channels.shape)[1] < 2:
+        raise CsifbError(
+            f"{purpose} needs several reports of each user, and the channels are {channels.shape}: "
+            "pass [user, report, ue_antenna, antenna, subcarrier], or name the report axis in --axes"
+        )
 
 
 def as_reports(block: np.ndarray) -> np.ndarray:

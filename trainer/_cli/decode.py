@@ -1,12 +1,37 @@
 """`csifb decode`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
 from . import options
 from .output import say
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from csifb_kernel import Decoder
+    from csifb_kernel._format.feedback import Feedback
+
+
+def _decode_users(decoder: "Decoder", feedback: "Feedback", users: slice) -> "np.ndarray":
+    import numpy as np
+
+    payloads, rank = feedback.by_user[users], feedback.rank or None
+    if feedback.is_stream:
+        decoded = []
+        for reports in payloads:
+            streams = [decoder.stream() for _ in reports[0]]
+            decoded += [
+                stream.decode(payload, feedback.bits, rank=rank)
+                for report in reports
+                for stream, payload in zip(streams, report, strict=True)
+            ]
+        channels = np.array(decoded)
+    else:
+        channels = decoder.decode_batch(payloads.reshape(-1, payloads.shape[3]), feedback.bits, rank=rank)
+    return channels.reshape(-1, *feedback.outer_shape[1:], *decoder.model.shape)
 
 
 def decode(
@@ -29,8 +54,8 @@ def decode(
             f"{feedback_path} was encoded with the model {feedback.fingerprint}, and {model_path} is "
             f"{model.fingerprint}: decode with the model that encoded it"
         )
-    decoder, shape = Decoder(model), (len(feedback.payloads), *model.shape)
+    decoder, shape = Decoder(model), (*feedback.outer_shape, *model.shape)
     slices = block_slices(shape)
-    blocks = (decoder.decode_batch(feedback.payloads[rows], feedback.bits) for rows in slices)
+    blocks = (_decode_users(decoder, feedback, rows) for rows in slices)
     write_channels(output, shape, with_bar(blocks, "Decoding", len(slices)))
-    say(f"Wrote {shape[0]} channels to {output}")
+    say(f"Wrote {len(feedback.payloads)} {'precoders' if feedback.rank else 'channels'} to {output}")

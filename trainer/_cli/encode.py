@@ -1,12 +1,42 @@
 """`csifb encode`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
+
+from csifb_kernel import CsifbError
 
 from . import options
 from .channel_file import ChannelFile
 from .output import say
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from csifb_kernel import Encoder
+
+
+def _by_sender(block: "np.ndarray", rank: int | None) -> "np.ndarray":
+    """[user, report, sender, ...]. Without a rank, each UE antenna sends its own payloads."""
+    from .._channels.blocks import as_sequences
+
+    block = block.reshape(as_sequences(block.shape))
+    if rank is None and not block.any(axis=(3, 4)).all():
+        raise CsifbError("a UE antenna's channel is all zero: leave it out, or report layers with --rank")
+    return block if rank is None else block[:, :, None]
+
+
+def _encode_streams(
+    encoder: "Encoder", block: "np.ndarray", bits: int, rank: int | None, refresh: int | None
+) -> "np.ndarray":
+    import numpy as np
+
+    payloads = np.empty((*block.shape[:3], -(-bits // 8)), np.uint8)
+    for user, sender in np.ndindex(len(block), block.shape[2]):
+        stream = encoder.stream(refresh)
+        for report, out in zip(block[user, :, sender], payloads[user, :, sender], strict=True):
+            stream.encode_into(report, bits, out, rank=rank)
+    return payloads.reshape(-1, payloads.shape[3])
 
 
 def encode(
@@ -14,6 +44,11 @@ def encode(
     channels: ChannelFile,
     output: options.Output,
     bits: Annotated[int, Option(help="The feedback length.")],
+    rank: Annotated[int | None, Option(help="Report this many layers, with a precoder model.")] = None,
+    stream: Annotated[bool, Option("--stream", help="Code each user's reports against the last.")] = False,
+    refresh: Annotated[
+        int | None, Option(min=1, metavar="N", help="In a stream, every Nth report stands alone.")
+    ] = None,
     snr_db: options.Snr = None,
     seed: options.Seed = 0,
 ) -> None:
@@ -23,20 +58,38 @@ def encode(
     from csifb_kernel import Encoder, Model
     from csifb_kernel._format.feedback import Feedback
 
-    from .._channels.blocks import TESTING, block_slices, check_snr, observe
+    from .._channels.blocks import TESTING, block_slices, check_sequences, check_snr, observe
     from .._progress import with_bar
 
     options.check_output(output, model_path, channels.path)
     model = Model.load(model_path)
     options.check_length(bits, model)
     check_snr(snr_db)
+    if refresh and not stream:
+        raise CsifbError("--refresh is for streams: add --stream, or leave it out")
     source = channels.open_for(model)
-    encoder, slices = Encoder(model), block_slices(source.shape)
+    if stream:
+        check_sequences(source, "--stream")
+    encoder, slices, payloads = Encoder(model), block_slices(source.shape), []
     # Without noise the encoder gets the file's own numbers, as it would from Python.
     noisy = (block for _, block in observe(source, snr_db, seed, TESTING))
-    blocks = (source[rows] for rows in slices) if snr_db is None else noisy
-    payloads = np.concatenate(
-        [encoder.encode_batch(block, bits) for block in with_bar(blocks, "Encoding", len(slices))]
+    for block in with_bar(
+        (source[rows] for rows in slices) if snr_db is None else noisy, "Encoding", len(slices)
+    ):
+        reports = _by_sender(block, rank)
+        if stream:
+            payloads.append(_encode_streams(encoder, reports, bits, rank, refresh))
+        else:
+            payloads.append(encoder.encode_batch(reports.reshape(-1, *reports.shape[3:]), bits, rank=rank))
+    num_reports, num_ue_antennas = (0, 0, *source.shape[1:-2])[-2:]
+    feedback = Feedback(
+        model.fingerprint,
+        bits,
+        np.concatenate(payloads),
+        rank or 0,
+        num_reports,
+        0 if rank else num_ue_antennas,
+        stream,
     )
-    Feedback(model.fingerprint, bits, payloads).save(output)
-    say(f"Wrote {len(payloads)} payloads of {bits} bits to {output}")
+    feedback.save(output)
+    say(f"Wrote {len(feedback.payloads)} payloads of {bits} bits to {output}")

@@ -10,7 +10,17 @@ import numpy as np
 from csifb_kernel import CsifbError
 from csifb_kernel._errors import whole_number
 
-from .._channels.blocks import TESTING, ChannelSet, block_slices, check_reports, check_snr, normalise, receive
+from .._channels.blocks import (
+    TESTING,
+    ChannelSet,
+    as_sequences,
+    block_slices,
+    check_reports,
+    check_sequences,
+    check_snr,
+    normalise,
+    receive,
+)
 from .._channels.receiver import PERFECT, Receiver
 from .layers import combined, leading_layers
 
@@ -27,11 +37,6 @@ class Trial(NamedTuple):
     truth: np.ndarray  # [report, ue_antenna, antenna, subcarrier]
     layers: np.ndarray  # [report, layer, antenna, subband]
     column: np.ndarray  # [report, antenna, subcarrier]: the channel that the first layer meets
-
-
-def as_sequences(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Any set's shape as (user, report, ue_antenna, antenna, subcarrier)."""
-    return (shape[0], *[1] * (5 - len(shape)), *shape[1:])
 
 
 @dataclass(frozen=True)
@@ -86,11 +91,3 @@ class Conditions:
 
 def num_trials(channels: ChannelSet) -> int:
     return len(block_slices(channels.shape, _BLOCK_ENTRIES))
-
-
-def check_sequences(channels: ChannelSet, purpose: str) -> None:
-    if as_sequences(channels.shape)[1] < 2:
-        raise CsifbError(
-            f"{purpose} needs several reports of each user, and the channels are {channels.shape}: "
-            "pass [user, report, ue_antenna, antenna, subcarrier], or name the report axis in --axes"
-        )

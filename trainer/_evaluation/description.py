@@ -54,6 +54,7 @@ def describe(model: Model, lengths: Sequence[int]) -> dict[str, Any]:
         "min_bits": model.min_bits,
         "max_bits": model.max_bits,
         "subband": model.subband,
+        "max_rank": model.max_rank or None,
         "fingerprint": model.fingerprint,
         "file_bytes": len(model.to_bytes()),
         "section_bytes": dict(model._section_bytes),

@@ -1,13 +1,13 @@
 """Estimating the noise in the training set from the floor of its spectrum."""
 
-import numpy as np
+from collections.abc import Iterable
 
-from .job import Job
+import numpy as np
 
 _ENOUGH_VECTORS = 20_000
 _WINDOW = 256  # a floor shows as well in this many subcarriers as in thousands
 # A floor above this share is no floor: the channels themselves are white.
-_MOST_NOISE_SHARE = 0.75
+_MOST_NOISE_SHARE = 0.88
 _NEAR = 1.5
 _LEAST_WIDTH = 4  # any spectrum has a lowest eigenvalue, but only noise has several equal ones
 
@@ -26,10 +26,10 @@ def _floor(vectors: np.ndarray) -> tuple[float, int]:
     return level, int(np.count_nonzero(eigenvalues <= _NEAR * level))
 
 
-def estimate_noise_share(job: Job) -> float:
+def estimate_noise_share(blocks_of_set: Iterable[np.ndarray]) -> float:
     """White noise's share of the power. The channel leaves some delays or directions empty."""
     blocks, count = [], 0
-    for block in job.blocks("Estimating the noise"):
+    for block in blocks_of_set:
         blocks.append(block[:, :_WINDOW, :_WINDOW].copy())
         count += len(block) * min(blocks[0].shape[1:])
         if count >= _ENOUGH_VECTORS:

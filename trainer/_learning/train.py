@@ -12,7 +12,6 @@ from csifb_kernel._format.geometry import MAX_BITS, Geometry, check_array
 
 from .._channels.blocks import as_channel_set, check_snr
 from .._channels.panel import warn_if_transposed
-from .._channels.samples import as_samples
 from .._progress import silent, with_bar
 from .adaptive.learn import learn_adaptive
 from .job import Job
@@ -52,8 +51,10 @@ def train(
     """Learn one model for every feedback length up to `max_bits`.
 
     Args:
-        channels: Uplink channels [sample, antenna, subcarrier] at any scale, noisy or clean: an
-            array, or the result of `read_channels`, which is then read in blocks.
+        channels: Uplink channels at any scale, noisy or clean: an array, or the result of
+            `read_channels`, which is then read in blocks. The axes are [sample, antenna, subcarrier],
+            [sample, ue_antenna, antenna, subcarrier], or [user, report, ue_antenna, antenna,
+            subcarrier] with reports in the order of time. Without `subband`, each UE antenna is a sample.
         array: The panel (nx, ny). The antenna index is x * ny + y.
         max_bits: The longest feedback.
         eta: `pca` keeps 1 / eta of each component's DFT coefficients. 1 keeps all. With neither
@@ -81,7 +82,7 @@ def train(
         raise CsifbError(f"there is no codec {codec!r}: choose {' or '.join(LEARNERS)}")
     check_snr(snr_db)
     job = Job(
-        as_samples(channel_set),
+        channel_set,
         Geometry(array, num_subcarriers),
         whole_number("max_bits", max_bits, 1, MAX_BITS),
         None if subband is None else whole_number("subband", subband, 1, num_subcarriers),

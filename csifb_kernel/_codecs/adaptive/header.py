@@ -1,57 +1,160 @@
-"""The start of a payload: three classes, the step, and in precoder mode the anchor."""
+"""The start of a payload: the frame that its coefficients lie in, or how it builds on the last report.
+
+Every field is raw, so both sides can tell from the coder how many bits the header took.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._compute.jit import inline, kernel
-from .anchor import ANCHOR_BITS
-from .law import COST_BITS
-from .range_coder import Coder, golomb_bits, put_bits, put_golomb, take_bits, take_golomb
-from .transform import Classes
+from .entropy.range_coder import Coder, put_bits, put_signed, signed_bits, take_bits, take_signed
+from .target.prediction import Prediction
+from .target.timing import SYMBOL, SYMBOL_BITS
+from .transform.rotations import Classes
 
-_STEP_ORDER = 2
+_DRIFT_ORDER = 2
 
 
-class Header(NamedTuple):
+class Fields(NamedTuple):
+    """The widths of a long payload's fields."""
+
+    timing: int
+    usual_timing: int
+    near_saving: int  # a timing near the usual one takes a flag, and this many bits less
+    steering: int
     classes: Classes
-    step_offset: int  # from the expected step, in spacings
-    anchor: int  # -1 if there is none
+    cuts: tuple[int, int, int]  # below each of these lengths, the timing and each class lose a bit
+
+
+class Frame(NamedTuple):
+    timing: int
+    steering: int
+    classes: Classes
+
+
+class Change(NamedTuple):
+    drift: int  # of the timing
+    prediction: Prediction
 
 
 @inline
-def _folded(offset: int) -> int:
-    return 2 * offset if offset >= 0 else -2 * offset - 1
+def _shortened(fields: Fields, width: int, bits: int) -> int:
+    return max(width - (bits < fields.cuts[0]) - (bits < fields.cuts[1]) - (bits < fields.cuts[2]), 0)
 
 
 @inline
-def budget_after(header: Header, class_bits: tuple[int, int, int], bits: int) -> int:
-    """The cost that is left for coefficients. One unit covers the range coder's rounding so far."""
-    used = (
-        class_bits[0] + class_bits[1] + class_bits[2] + golomb_bits(_folded(header.step_offset), _STEP_ORDER)
-    )
-    return ((bits - used - (ANCHOR_BITS if header.anchor >= 0 else 0)) << COST_BITS) - 1
+def class_bits(fields: Fields, bits: int) -> Classes:
+    x, y, delay = fields.classes
+    return _shortened(fields, x, bits), _shortened(fields, y, bits), _shortened(fields, delay, bits)
+
+
+@inline
+def _count_units(span: int, width: int) -> int:
+    """The nearest signed number of 1 / 2^width symbols, going round the shorter way."""
+    units = ((span << width) + SYMBOL // 2) >> SYMBOL_BITS
+    return (units + (1 << width >> 1)) % (1 << width) - (1 << width >> 1)
+
+
+@inline
+def _moved(timing: int, units: int, width: int) -> int:
+    return (timing + units * (SYMBOL >> width)) % SYMBOL
+
+
+@inline
+def nearest_timing(fields: Fields, timing: int, bits: int) -> int:
+    width = _shortened(fields, fields.timing, bits)
+    return _moved(fields.usual_timing, _count_units(timing - fields.usual_timing, width), width)
+
+
+@inline
+def _timing_code(fields: Fields, timing: int, bits: int) -> tuple[int, int]:
+    """A timing's flag and count of units as one field: its value and its width."""
+    width = _shortened(fields, fields.timing, bits)
+    units, near = _count_units(timing - fields.usual_timing, width), width - fields.near_saving
+    if not 0 <= near < width:
+        return units + (1 << width >> 1), width
+    if 0 <= units + (1 << near >> 1) < 1 << near:
+        return units + (1 << near >> 1) + (1 << near), near + 1
+    return units + (1 << width >> 1), width + 1
+
+
+@inline
+def frame_bits(fields: Fields, timing: int, bits: int) -> int:
+    x, y, delay = class_bits(fields, bits)
+    return _timing_code(fields, timing, bits)[1] + fields.steering + x + y + delay
 
 
 @kernel
-def put_header(coder: Coder, out: np.ndarray, header: Header, class_bits: tuple[int, int, int]) -> Coder:
+def put_frame(coder: Coder, out: np.ndarray, fields: Fields, frame: Frame, bits: int) -> Coder:
+    (code, width), widths = _timing_code(fields, frame.timing, bits), class_bits(fields, bits)
+    coder = put_bits(put_bits(coder, out, code, width), out, frame.steering, fields.steering)
     for axis in range(3):
-        coder = put_bits(coder, out, header.classes[axis], class_bits[axis])
-    coder = put_golomb(coder, out, _folded(header.step_offset), _STEP_ORDER)
-    return put_bits(coder, out, header.anchor, ANCHOR_BITS) if header.anchor >= 0 else coder
+        coder = put_bits(coder, out, frame.classes[axis], widths[axis])
+    return coder
 
 
 @kernel
-def take_header(
-    coder: Coder, payload: np.ndarray, bits: int, class_bits: tuple[int, int, int], anchored: bool
-) -> tuple[Coder, Header]:
-    coder, x_class = take_bits(coder, payload, bits, class_bits[0])
-    coder, y_class = take_bits(coder, payload, bits, class_bits[1])
-    coder, delay_class = take_bits(coder, payload, bits, class_bits[2])
-    coder, folded = take_golomb(coder, payload, bits, _STEP_ORDER)
-    anchor = -1
-    if anchored:
-        coder, anchor = take_bits(coder, payload, bits, ANCHOR_BITS)
-    return coder, Header(
-        (x_class, y_class, delay_class), -(folded + 1) // 2 if folded & 1 else folded // 2, anchor
+def take_frame(coder: Coder, payload: np.ndarray, fields: Fields, bits: int) -> tuple[Coder, Frame]:
+    width, widths = _shortened(fields, fields.timing, bits), class_bits(fields, bits)
+    coder, is_near = take_bits(coder, payload, bits, int(0 < fields.near_saving <= width))
+    count = width - fields.near_saving * is_near
+    coder, units = take_bits(coder, payload, bits, count)
+    coder, steering = take_bits(coder, payload, bits, fields.steering)
+    coder, x = take_bits(coder, payload, bits, widths[0])
+    coder, y = take_bits(coder, payload, bits, widths[1])
+    coder, delay = take_bits(coder, payload, bits, widths[2])
+    return coder, Frame(
+        _moved(fields.usual_timing, units - (1 << count >> 1), width), steering, (x, y, delay)
     )
+
+
+@inline
+def _drift_width(fields: Fields, bits: int) -> int:
+    """A prediction needs a finer timing than a frame does."""
+    return _shortened(fields, fields.timing, bits) + 2
+
+
+@inline
+def nearest_drift(fields: Fields, timing: int, last: int, bits: int) -> int:
+    return _count_units(timing - last, _drift_width(fields, bits))
+
+
+@inline
+def drifted(fields: Fields, frame: Frame, drift: int, bits: int) -> Frame:
+    return Frame(_moved(frame.timing, drift, _drift_width(fields, bits)), frame.steering, frame.classes)
+
+
+@inline
+def prediction_bits(subband: int, bits: int) -> tuple[int, int]:
+    """The widths of the weight and of the phase. A precoder's phase is free."""
+    phase_bits = 0 if subband else 4 + (bits >= 128) + (bits >= 256) + (bits >= 512) + (bits >= 1024)
+    return 2 + (bits >= 256), phase_bits
+
+
+@inline
+def change_bits(fields: Fields, subband: int, drift: int, bits: int) -> int:
+    weight_bits, phase_bits = prediction_bits(subband, bits)
+    return weight_bits + phase_bits + (signed_bits(drift, _DRIFT_ORDER) if fields.timing else 0)
+
+
+@kernel
+def put_change(
+    coder: Coder, out: np.ndarray, fields: Fields, subband: int, change: Change, bits: int
+) -> Coder:
+    if fields.timing:
+        coder = put_signed(coder, out, change.drift, _DRIFT_ORDER)
+    coder = put_bits(coder, out, change.prediction.weight, prediction_bits(subband, bits)[0])
+    return put_bits(coder, out, change.prediction.phase, change.prediction.phase_bits)
+
+
+@kernel
+def take_change(
+    coder: Coder, payload: np.ndarray, fields: Fields, subband: int, bits: int
+) -> tuple[Coder, Change]:
+    drift, (weight_bits, phase_bits) = 0, prediction_bits(subband, bits)
+    if fields.timing:
+        coder, drift = take_signed(coder, payload, bits, _DRIFT_ORDER)
+    coder, weight = take_bits(coder, payload, bits, weight_bits)
+    coder, phase = take_bits(coder, payload, bits, phase_bits)
+    return coder, Change(drift, Prediction(weight, phase, phase_bits))

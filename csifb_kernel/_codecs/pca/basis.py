@@ -30,6 +30,7 @@ _MOST_DENSE_BYTES = 1 << 31
 
 class Scratch(NamedTuple):
     work: np.ndarray  # two halves for the DFT
+    input: np.ndarray  # the end of `work`
     overlaps: np.ndarray  # per component, before the triangular product
     coefficients: np.ndarray
 
@@ -56,7 +57,7 @@ class TunedSynthesis(NamedTuple):
 def new_scratch(geometry: Geometry, num_components: int) -> Scratch:
     padded = round_up(num_components, PANEL_ROWS)
     work = zeros(2 * buffer_half(*geometry.shape) + 2 * TILE_ROWS)
-    return Scratch(work, zeros(padded), zeros(padded))
+    return Scratch(work, work[-geometry.size :], zeros(padded), zeros(padded))
 
 
 @polymorphic

@@ -40,7 +40,10 @@ def _count_deeper(order: np.ndarray) -> np.ndarray:
 class PcaCodec:
     name: ClassVar[str] = "pca"
     min_bits: ClassVar[int] = 1
+    version: ClassVar[int] = 1
     subband: ClassVar[None] = None
+    max_rank: ClassVar[int] = 0
+    memory_size: ClassVar[int] = 0
 
     geometry: Geometry
     spectra: Spectra

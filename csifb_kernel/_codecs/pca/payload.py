@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._compute.jit import kernel
-from ..._compute.staging import unstage
+from ..._compute.scaling import is_safe
+from ..._compute.staging import stage, unstage
 from ..._compute.vector import at
-from ..interface import decode_payload, encode_staged
+from ..interface import OK, decode_report, encode_report
+from ..memory import Memory
 from .basis import Scratch, project, synthesise
 from .nearest import LevelGrids, nearest_level
 
@@ -97,14 +99,28 @@ def dequantise(
     return energy
 
 
-@encode_staged.register(PcaEncoder)
-def _encode(tables: PcaEncoder, scratch: Scratch, gain: float, bits: int, out: np.ndarray) -> None:
+@encode_report.register(PcaEncoder)
+def _encode(
+    tables: PcaEncoder,
+    scratch: Scratch,
+    _memory: Memory,
+    channel: np.ndarray,
+    bits: int,
+    _rank: int,
+    out: np.ndarray,
+) -> bool:
+    power = stage(channel[0], scratch.work)
+    if not is_safe(power):
+        return False
     project(tables.basis, scratch, int(tables.allocation.deeper[bits, 0]))
-    quantise(tables.allocation, tables.grids, scratch.coefficients, gain, bits, out)
+    quantise(tables.allocation, tables.grids, scratch.coefficients, 1 / math.sqrt(power), bits, out)
+    return True
 
 
-@decode_payload.register(PcaDecoder)
-def _decode(tables: PcaDecoder, scratch: Scratch, payload: np.ndarray, bits: int, out: np.ndarray) -> None:
+@decode_report.register(PcaDecoder)
+def _decode(
+    tables: PcaDecoder, scratch: Scratch, _memory: Memory, payload: np.ndarray, bits: int, out: np.ndarray
+) -> int:
     energy = dequantise(
         tables.allocation, tables.first_level, tables.levels, payload, bits, scratch.coefficients
     )
@@ -112,4 +128,5 @@ def _decode(tables: PcaDecoder, scratch: Scratch, payload: np.ndarray, bits: int
     # The encoder scaled signal plus noise to unit power. Undo that, but never exceed unit power.
     power = (energy + tables.mean_energy) / out.size
     gain = 1 / math.sqrt(max(power, 1 / tables.signal_gain**2))
-    unstage(scratch.work, start, tables.mean, gain, out)
+    unstage(scratch.work, start, tables.mean, gain, out[0])
+    return OK

@@ -1,102 +1,129 @@
-"""The adaptive codec's offline stage: a delay basis, classes for each axis, and the coder's law."""
+"""The adaptive codec's offline stage: a delay basis, the panel's phases, classes, and the coder's law."""
 
-import math
-from collections.abc import Iterator
+import dataclasses
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
-from csifb_kernel._codecs.adaptive.codec import MOST_DELAYS, AdaptiveCodec, count_columns
-from csifb_kernel._codecs.adaptive.precoder import find_directions, new_directions
-from csifb_kernel._codecs.adaptive.transform import DELAY_BLOCK
-from csifb_kernel._compute.buffers import round_up
-from csifb_kernel._compute.vector import LANES
+from csifb_kernel._codecs.adaptive.learning import AdaptiveCodec, Settings, StepRule
 from csifb_kernel._errors import whole_number
 from csifb_kernel._format.geometry import MAX_BITS
 
 from ..job import Job
-from ..noise import estimate_noise_share
-from .mixtures import learn_axis
-from .statistics import refit_law, starting_law
+from .delays import HEAD, learn_delay_basis
+from .law import starting_law
+from .mixtures import DELAY, X, Y, learn_axis
+from .panel import count_polarisations, count_steering_bits, learn_calibration, steer
+from .rehearsal import predictor_for, refit_coder, refit_predictor
+from .targets import Layers, WholeChannels, first_sequences
+from .timing import usual_timing
 
-_HEAD = 16
-# Delay vectors are added until the energy outside them is this share of the expected distortion.
-_TRUNCATION_SHARE = 0.004
 _MOST_KEPT_ENTRIES = 1 << 25
 _MOST_KEPT_SAMPLES = 20_000
-_LAW_SAMPLES, _LAW_ENTRIES, _LAW_ROUNDS = 1500, 1 << 24, 2
+_REHEARSED_SAMPLES, _REHEARSED_ENTRIES, _REHEARSALS = 2000, 1 << 24, 2
+# A report must have this many entries and columns to show its own noise.
+_LEAST_MEASURED_ENTRIES, _LEAST_MEASURED_COLUMNS = 128, 12
+_RULE = StepRule(over_water=10, order=1, most_spacing=2, reach=30)
+_CHANNEL_CUTS, _PRECODER_CUTS = (72, 40, 40), (56, 44, 36)
+_CHANNEL_CLASS_BITS, _PRECODER_CLASS_BITS = (5, 5, 5), (5, 3, 5)
 
 
-def _directions(block: np.ndarray, subband: int) -> np.ndarray:
-    """[sample, antenna, subband], by the encoder's own kernel."""
-    _, num_antennas, num_subcarriers = block.shape
-    directions = new_directions(num_antennas, num_subcarriers, subband)
-    out = np.empty((len(block), num_antennas, len(directions.subbands) - 1), np.complex64)
-    for sample, staged in enumerate(np.pad(block, ((0, 0), (0, 0), (0, -num_subcarriers % LANES)))):
-        find_directions(staged.ravel(), 1.0, num_antennas, subband, directions)
-        out[sample] = directions.subbands[:-1, :num_antennas].T
-    return out
+class _Sample(NamedTuple):
+    """A random part of the set."""
+
+    projected: np.ndarray  # [report, layer, antenna, delay]
+    noise: np.ndarray  # per report: the power outside the delay basis
+    timings: np.ndarray
+    reports: np.ndarray  # fewer, and whole
 
 
-def _coded_blocks(job: Job, description: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Blocks of channels, each with what the codec codes of it."""
-    for block in job.blocks(description):
-        yield block, _directions(block, job.subband) if job.subband else block
+def _draw_sample(targets: WholeChannels | Layers, basis: np.ndarray, rng: np.random.Generator) -> _Sample:
+    (num_columns, num_delays), order, parts = basis.shape, rng.permutation(targets.count), []
+    for block in targets.walk("Projecting"):
+        places, order = np.split(order, [len(block.reports)])
+        kept = places < min(
+            _MOST_KEPT_SAMPLES, _MOST_KEPT_ENTRIES // (block.targets[0, ..., 0].size * num_delays)
+        )
+        projected = block.targets[kept] @ basis.conj()
+        outside = num_columns - np.vecdot(projected, projected).real.mean(axis=(1, 2))
+        reports = block.reports[
+            places < min(_REHEARSED_SAMPLES, _REHEARSED_ENTRIES // block.reports[0].size + 1)
+        ]
+        parts.append(
+            (
+                projected,
+                np.maximum(outside, 0) / max(num_columns - num_delays, 1),
+                block.timings[kept],
+                reports,
+            )
+        )
+    return _Sample(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _expected_distortion(variances: np.ndarray, bits: int) -> float:
-    """Of reverse water-filling on Gaussian coefficients."""
-    octaves = np.log2(np.sort(variances, axis=None)[::-1])
-    water = 2 ** ((np.cumsum(octaves) - bits) / np.arange(1, len(octaves) + 1)).max()
-    return float(np.minimum(variances, water).sum())
-
-
-def _delay_basis(job: Job, noise: float) -> np.ndarray:
-    size, num_antennas = count_columns(job.geometry, job.subband), job.geometry.num_antennas
-    by_column, by_antenna = np.zeros((size, size), np.complex64), np.zeros((num_antennas,) * 2, np.complex64)
-    for _, coded in _coded_blocks(job, "Finding the delay basis"):
-        rows, columns = coded.reshape(-1, size), coded.swapaxes(0, 1).reshape(num_antennas, -1)
-        by_column += rows.T @ rows.conj()
-        by_antenna += columns @ columns.conj().T
-    most = min(size, MOST_DELAYS)
-    values, vectors = scipy.linalg.eigh(
-        by_column / (job.num_samples * num_antennas), subset_by_index=(size - most, size - 1)
+def _choose_settings(job: Job, targets: WholeChannels | Layers, sample: _Sample) -> Settings:
+    tensors = sample.projected[:, 0, :, :HEAD].reshape(len(sample.projected), *job.geometry.array, -1)
+    polarisations = count_polarisations(tensors)
+    settings = Settings(
+        learn_calibration(tensors, polarisations),
+        polarisations,
+        targets.max_rank,
+        rule=_RULE,
+        predictor=predictor_for(),
     )
-    values = values[::-1]
-    # Sampling spreads the noise's eigenvalues. Only what stands above them all is signal.
-    ceiling = noise * (1 + math.sqrt(size / (job.num_samples * num_antennas))) ** 2
-    delays = np.maximum(values - ceiling, 1e-9)
-    beams = np.maximum(np.linalg.eigvalsh(by_antenna / (job.num_samples * size)) - noise, 1e-9)
-    distortion = _expected_distortion(np.outer(delays / delays.sum(), beams / beams.sum()), job.max_bits)
-    outside = 1 - np.cumsum(delays) / delays.sum()
-    count = 1 + np.count_nonzero(outside > _TRUNCATION_SHARE * distortion)
-    return np.asarray(vectors[:, ::-1][:, : max(_HEAD, round_up(int(count), DELAY_BLOCK))])
+    if job.subband:
+        steering_bits = count_steering_bits(job.geometry.array[0] // polarisations)
+        choice_bits = tuple(polarisations - 1 + extra for extra in (0, 1, 1, 2))
+        return dataclasses.replace(
+            settings, steering_bits=steering_bits, cuts=_PRECODER_CUTS, choice_bits=choice_bits
+        )
+    usual, near_saving = usual_timing(sample.timings, targets.timing.bits)
+    is_roomy = (
+        job.geometry.size >= _LEAST_MEASURED_ENTRIES
+        and job.geometry.num_subcarriers >= _LEAST_MEASURED_COLUMNS
+    )
+    return dataclasses.replace(
+        settings,
+        measures_noise=is_roomy and targets.timing.bits > 0,
+        timing_bits=targets.timing.bits,
+        usual_timing=usual,
+        near_saving=near_saving,
+        timing_lag=targets.timing.lag,
+        cuts=_CHANNEL_CUTS,
+    )
 
 
 def learn_adaptive(job: Job) -> AdaptiveCodec:
     whole_number("for the adaptive codec, max_bits", job.max_bits, AdaptiveCodec.min_bits, MAX_BITS)
     rng = np.random.default_rng(job.seed)
-    # Finding a subband's direction averages most of the noise away, and leaves the rest coloured.
-    noise = 0.0 if job.subband else estimate_noise_share(job)
-    basis = _delay_basis(job, noise)
-
-    ranks = rng.permutation(job.num_samples)
-    num_kept = min(_MOST_KEPT_SAMPLES, _MOST_KEPT_ENTRIES // (job.geometry.num_antennas * basis.shape[1]))
-    num_examples = min(_LAW_SAMPLES, _LAW_ENTRIES // job.geometry.size)
-    projected, examples = [], []
-    for block, coded in _coded_blocks(job, "Projecting"):
-        block_ranks, ranks = np.split(ranks, [len(block)])
-        projected.append(coded[block_ranks < num_kept] @ basis.conj())
-        examples.append(block[block_ranks < num_examples])
-    tensors = np.concatenate(projected).reshape(-1, *job.geometry.array, basis.shape[1])
-
-    # A class index takes bits from the shortest payloads, which a short model cares about more.
-    head, class_bits = min(_HEAD, basis.shape[1]), 5 if job.max_bits > 512 else 4
-    axes = tuple(
-        learn_axis(tensors, axis, head, noise, class_bits, rng)
-        for axis in job.track((1, 2, 3), "Learning classes", 3)
+    targets = Layers(job, job.subband) if job.subband else WholeChannels(job)
+    blocks = (
+        block.targets.reshape(-1, *block.targets.shape[2:])
+        for block in targets.walk("Finding the delay basis")
     )
-    codec = AdaptiveCodec(job.geometry, job.max_bits, job.subband, noise, basis, axes, starting_law())
-    for _ in job.track(range(_LAW_ROUNDS), "Fitting the coder", _LAW_ROUNDS):
-        codec = refit_law(codec, np.concatenate(examples), rng)
+    basis = learn_delay_basis(blocks, targets.noise_share, job.max_bits)
+    sample = _draw_sample(targets, basis, rng)
+    settings = _choose_settings(job, targets, sample)
+
+    (count, num_layers, _, num_delays), (num_x, num_y) = sample.projected.shape, job.geometry.array
+    shape = count, num_layers, settings.polarisations, num_x // settings.polarisations, num_y, num_delays
+    tensors = (sample.projected * settings.calibration.conj()[:, None]).reshape(shape)
+    by_rank = [steer(tensors[:, :rank], settings.steering_bits) for rank in range(1, num_layers + 1)]
+    is_measured = settings.measures_noise and len(basis) - num_delays >= 4
+    noise = sample.noise if is_measured else np.full(count, targets.noise_share, np.float32)
+    widths = zip((X, Y, DELAY), _PRECODER_CLASS_BITS if job.subband else _CHANNEL_CLASS_BITS, strict=True)
+    axes = tuple(
+        learn_axis(
+            by_rank, noise, axis, min(HEAD, num_delays), bits, targets.max_rank, targets.share_power, rng
+        )
+        for axis, bits in job.track(widths, "Learning classes", 3)
+    )
+
+    codec = AdaptiveCodec(
+        job.geometry, job.max_bits, settings, job.subband, targets.noise_share, basis, axes, starting_law()
+    )
+    sequences = first_sequences(job, _REHEARSED_ENTRIES)
+    for _ in job.track(range(_REHEARSALS), "Fitting the coder", _REHEARSALS):
+        codec = refit_coder(codec, sample.reports, rng)
+        if sequences is not None:
+            codec = refit_predictor(codec, sequences, rng)
     return codec

@@ -46,7 +46,10 @@ def learn_pca(job: Job, eta: float | None = None, codebook: str | None = None) -
     count = min(most, job.max_bits // _USUAL_BITS_PER_COMPONENT + 32)
     check_memory(job, count, count_kept(size, settings.eta))
 
-    noise_share, spectra = estimate_noise_share(job), SpectralSet(walk_spectra(job))
+    noise_share, spectra = (
+        estimate_noise_share(job.blocks("Estimating the noise")),
+        SpectralSet(walk_spectra(job)),
+    )
     warn_if_timing_is_spread(job)
     if eta is None and codebook is None and size <= _MOST_ENTRIES_FOR_CHOICE:
         settings = choose_settings(job, spectra, count, noise_share)

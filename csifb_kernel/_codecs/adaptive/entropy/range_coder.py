@@ -7,7 +7,7 @@ The caller keeps to this by adding up costs, so no byte is ever written past the
 
 import numpy as np
 
-from ..._compute.jit import inline
+from ...._compute.jit import inline, kernel
 
 PROBABILITY_BITS = 16
 _WINDOW_BITS = 48
@@ -62,7 +62,7 @@ def golomb_bits(value: int, order: int) -> int:
     return 2 * extra + 1 + order
 
 
-@inline
+@kernel
 def put_golomb(coder: Coder, out: np.ndarray, value: int, order: int) -> Coder:
     extra = (golomb_bits(value, order) - order) // 2
     for index in range(extra + 1):
@@ -70,7 +70,7 @@ def put_golomb(coder: Coder, out: np.ndarray, value: int, order: int) -> Coder:
     return put_bits(coder, out, value - (((1 << extra) - 1) << order), extra + order)
 
 
-@inline
+@kernel
 def finish(coder: Coder, out: np.ndarray, size: int) -> None:
     """Write the first multiple of the largest power of two that the interval must contain."""
     low, width, written = coder
@@ -92,7 +92,7 @@ def _byte(payload: np.ndarray, bits: int, place: int) -> int:
     return 0 if left <= 0 else int(payload[place]) & 0xFF00 >> min(left, 8)
 
 
-@inline
+@kernel
 def start_decoding(payload: np.ndarray, bits: int) -> Coder:
     offset = 0
     for place in range(_WINDOW_BITS // 8):
@@ -130,7 +130,7 @@ def take_bits(coder: Coder, payload: np.ndarray, bits: int, count: int) -> tuple
     return take(coder, payload, bits, value, 1, count), value
 
 
-@inline
+@kernel
 def take_golomb(coder: Coder, payload: np.ndarray, bits: int, order: int) -> tuple[Coder, int]:
     extra = 0
     while True:
@@ -140,3 +140,39 @@ def take_golomb(coder: Coder, payload: np.ndarray, bits: int, order: int) -> tup
         extra += 1
     coder, rest = take_bits(coder, payload, bits, extra + order)
     return coder, rest + (((1 << extra) - 1) << order)
+
+
+@inline
+def _folded(value: int) -> int:
+    return 2 * value if value >= 0 else -2 * value - 1
+
+
+@inline
+def signed_bits(value: int, order: int) -> int:
+    return golomb_bits(_folded(value), order)
+
+
+@inline
+def put_signed(coder: Coder, out: np.ndarray, value: int, order: int) -> Coder:
+    return put_golomb(coder, out, _folded(value), order)
+
+
+@inline
+def take_signed(coder: Coder, payload: np.ndarray, bits: int, order: int) -> tuple[Coder, int]:
+    coder, folded = take_golomb(coder, payload, bits, order)
+    return coder, -(folded + 1) // 2 if folded & 1 else folded // 2
+
+
+@kernel
+def raw_bits_put(coder: Coder) -> int:
+    """How many bits a coder has written, as long as all were raw."""
+    _, width, count = coder
+    count *= 8
+    while width < _WINDOW:
+        width, count = width << 1, count + 1
+    return count
+
+
+@inline
+def raw_bits_taken(coder: Coder) -> int:
+    return raw_bits_put(coder) - _WINDOW_BITS

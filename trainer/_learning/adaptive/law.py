@@ -1,14 +1,11 @@
 """The coder's tables: a heavy-tailed law to start from, then what the encoder really produces."""
 
-import dataclasses
+import functools
+from collections.abc import Sequence
 
 import numpy as np
 
-from csifb_kernel import Encoder
-from csifb_kernel._api.kernels import encode_rows
-from csifb_kernel._api.model import export
-from csifb_kernel._codecs.adaptive.codec import AdaptiveCodec
-from csifb_kernel._codecs.adaptive.law import (
+from csifb_kernel._codecs.adaptive.learning import (
     CONTEXT_ROUNDING,
     CONTEXT_SHIFTS,
     CONTEXT_VARIANCES,
@@ -17,14 +14,13 @@ from csifb_kernel._codecs.adaptive.law import (
     NUDGE_PER_OCTAVE,
     NUM_CONTEXTS,
     NUM_SYMBOLS,
+    PROBABILITY_BITS,
     Law,
+    Trace,
 )
-from csifb_kernel._codecs.adaptive.range_coder import PROBABILITY_BITS
-from csifb_kernel._codecs.adaptive.scan import position_of
-from csifb_kernel._compute.jit import read_only
 
 _TAIL = 8.0  # half the degrees of freedom of a complex Student's t
-_LEARNING_RATE = 0.28  # octaves of variance per unit of the log-likelihood's slope
+_LEARNING_RATE = 0.25  # octaves of variance per unit of the log-likelihood's slope
 _PRIOR_COUNT = 200  # how many observations the starting law is worth in each context
 _QUANTILES, _PHASES = 1000, 12
 
@@ -46,6 +42,7 @@ def _frequencies(counts: np.ndarray) -> np.ndarray:
     return frequencies
 
 
+@functools.cache
 def starting_law() -> Law:
     """Quantise a grid of the law's quantiles, dense in the tail, in every context."""
     grid = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
@@ -66,29 +63,16 @@ def starting_law() -> Law:
     return Law(_frequencies(mass), nudges, np.zeros((NUM_CONTEXTS, 2)))
 
 
-def refit_law(codec: AdaptiveCodec, channels: np.ndarray, rng: np.random.Generator) -> AdaptiveCodec:
-    """Encode channels at random lengths, and fit the frequencies and centroids to the outcome."""
-    _, state = Encoder(export(codec)).jitted()
-    scan, levels, out = state.scratch.scan, state.scratch.levels, np.empty((1, codec.max_bits), np.uint8)
-    all_contexts, all_magnitudes, all_parts = [], [], []
-    for channel, bits in zip(
-        channels, rng.integers(codec.min_bits, codec.max_bits + 1, len(channels)), strict=True
-    ):
-        levels.contexts[:] = -1
-        encode_rows(state, read_only(channel[None]), int(bits), out)
-        coded = levels.contexts >= 0
-        values = state.scratch.tensors.coefficients[position_of(scan, scan.entries[coded])]
-        all_contexts.append(levels.contexts[coded])
-        all_magnitudes.append(levels.magnitudes[coded])
-        all_parts.append(np.abs(values.view(np.float32).reshape(-1, 2)) * levels.steps_per_unit[0])
-    contexts, magnitudes, parts = map(np.concatenate, (all_contexts, all_magnitudes, all_parts))
-
-    counts = _tally(_entries(contexts, magnitudes)) + starting_law().frequencies * (
-        _PRIOR_COUNT / (1 << PROBABILITY_BITS)
+def refit_law(law: Law, traces: Sequence[Trace]) -> Law:
+    """Fit the frequencies and the centroids to what an encoder did with that law."""
+    contexts, sent, magnitudes, parts = (
+        np.concatenate([getattr(trace, name) for trace in traces])
+        for name in ("contexts", "sent_contexts", "magnitudes", "parts")
     )
-    cells = (2 * contexts[:, None] + (magnitudes > 1))[magnitudes > 0]
+    counts = _tally(_entries(sent, magnitudes))
+    counts[:, 0] += np.bincount(contexts, minlength=NUM_CONTEXTS) - counts.sum(axis=1)
+    prior = starting_law().frequencies * (_PRIOR_COUNT / (1 << PROBABILITY_BITS))
+    cells = (2 * sent[:, None] + (magnitudes > 1))[magnitudes > 0]
     errors = np.bincount(cells, np.clip(parts - magnitudes, -0.5, 1)[magnitudes > 0], 2 * NUM_CONTEXTS)
     centroids = np.clip(errors / (np.bincount(cells, minlength=2 * NUM_CONTEXTS) + 20), -0.5, 0.5)
-    return dataclasses.replace(
-        codec, law=Law(_frequencies(counts), codec.law.nudges, centroids.reshape(-1, 2))
-    )
+    return Law(_frequencies(counts + prior), law.nudges, centroids.reshape(-1, 2))

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compute.buffers import aligned
-from ..._compute.jit import inline
-from ..._compute.vector import at
-from ..._format.container import Reader
+from ...._compute.buffers import aligned
+from ...._compute.jit import inline
+from ...._compute.vector import at
+from ...._format.container import Reader
 from .range_coder import PROBABILITY_BITS, golomb_bits
 
 NUM_CONTEXTS = 64

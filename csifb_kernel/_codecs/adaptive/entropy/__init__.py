@@ -1,0 +1,1 @@
+"""From coefficients to bits, and back."""

@@ -1,0 +1,86 @@
+"""What format version 2 adds to a model. The defaults are version 1, whose fields are zero bits wide."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from ..._format.container import Reader, integers
+from ..._format.geometry import MAX_BITS, MAX_RANK, Geometry
+from .entropy.steps import StepRule
+from .target.prediction import MOST_WEIGHT, NUM_WEIGHTS, Predictor
+from .target.timing import SYMBOL
+
+MOST_TIMING_BITS = 15
+MOST_STEERING_BITS = 8
+MOST_DROP = 63
+
+
+@dataclass(frozen=True)
+class Settings:
+    calibration: np.ndarray  # complex64 [antenna]
+    polarisations: int = 1  # equal parts of the x axis that share its classes
+    max_rank: int = 1
+    measures_noise: bool = False
+    timing_bits: int = 0
+    usual_timing: int = 0
+    near_saving: int = 0
+    timing_lag: int = 1
+    steering_bits: int = 0
+    cuts: tuple[int, int, int] = (0, 0, 0)
+    rule: StepRule = field(default=StepRule(over_water=13, order=2, most_spacing=3, reach=30))
+    choice_bits: tuple[int, ...] = (0,) * MAX_RANK
+    predictor: Predictor = field(default=Predictor(np.zeros(0), np.zeros(0)))
+
+    def serialise(self) -> bytes:
+        timing = self.timing_bits, self.usual_timing, self.near_saving, self.timing_lag
+        numbers = self.polarisations, self.max_rank, self.measures_noise, *timing, self.steering_bits
+        arrays = (
+            self.calibration.astype("<c8"),
+            self.predictor.weights.astype("<f4"),
+            self.predictor.drops.astype("u1"),
+        )
+        return integers(*numbers, *self.cuts, *self.rule, *self.choice_bits) + b"".join(
+            array.tobytes() for array in arrays
+        )
+
+    @classmethod
+    def parse(cls, reader: Reader, geometry: Geometry) -> Self:
+        if reader.version == 1:
+            return cls(np.ones(geometry.num_antennas, np.complex64))
+        polarisations = reader.integer("number of polarisations", 1, 2)
+        reader.require(geometry.array[0] % polarisations == 0, "its polarisations do not divide the panel")
+        max_rank = reader.integer("highest rank", 1, min(MAX_RANK, geometry.num_antennas))
+        measures_noise = bool(reader.integer("noise mode", 0, 1))
+        timing = (
+            reader.integer("timing width", 0, MOST_TIMING_BITS),
+            reader.integer("usual timing", 0, SYMBOL - 1),
+            reader.integer("saving on a near timing", 0, MOST_TIMING_BITS),
+            reader.integer("timing lag", 1, max(geometry.num_subcarriers - 1, 1)),
+        )
+        steering_bits = reader.integer("steering width", 0, MOST_STEERING_BITS)
+        first, second, third = (reader.integer("cut", 0, MAX_BITS) for _ in range(3))
+        rule = StepRule(
+            reader.integer("step over water", 0, 32),
+            reader.integer("order of the step's code", 0, 3),
+            reader.integer("step spacing", 1, 3),
+            reader.integer("reach", 0, 63),
+        )
+        choice_bits = tuple(reader.integer("anchor width", 0, 4) for _ in range(MAX_RANK))
+        calibration = reader.complex_array("calibration", 2, geometry.num_antennas)
+        predictor = Predictor(
+            reader.bounded("prediction", "<f4", 0, MOST_WEIGHT, NUM_WEIGHTS),
+            reader.bounded("prediction", "u1", 0, MOST_DROP, NUM_WEIGHTS),
+        )
+        return cls(
+            calibration,
+            polarisations,
+            max_rank,
+            measures_noise,
+            *timing,
+            steering_bits,
+            (first, second, third),
+            rule,
+            choice_bits,
+            predictor,
+        )

@@ -1,0 +1,175 @@
+"""Each subband's leading left singular vectors, by Lanczos steps, with a subband in each lane.
+
+A subband is a matrix B of [antenna, UE antenna x subcarrier]. A few steps on B^H B leave a small
+tridiagonal matrix with the same leading eigenvalues. Power iteration would need many times as
+many steps to part two layers of similar strength.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compute.buffers import zeros
+from ...._compute.jit import inline, kernel
+from ...._compute.lanes import (
+    TINY,
+    add_parts,
+    both,
+    divide_parts,
+    fill,
+    inverse_root,
+    load_leading,
+    load_repeated,
+)
+from ...._compute.products import Window
+from ...._compute.vector import LANES, Vector, load, store, times_i, times_imag, times_parts, times_real, zero
+from .tridiagonal import SEEDS, Tridiagonal, find_eigenvector, new_tridiagonal
+
+# Added at each step, so that one which finds nothing new still moves on to a new direction.
+_NUDGE = 1e-6
+# A layer below this share of its subband is rounding error, and fades out.
+_NEGLIGIBLE = 1e-9
+
+# A matrix of vectors: its buffer, and the strides and the numbers of its rows and columns.
+_Matrix = tuple[np.ndarray, int, int, int, int]
+
+
+class Lanczos(NamedTuple):
+    band: np.ndarray  # [antenna, UE antenna x subcarrier, lane]
+    basis: np.ndarray  # [step, UE antenna x subcarrier, lane]
+    left: np.ndarray
+    right: np.ndarray
+    matrix: Tridiagonal
+    strengths: np.ndarray  # [1 + layer, subband]: each subband's energy, then its layers'
+
+
+@inline
+def _count_steps(rank: int) -> int:
+    return 2 * rank + 3
+
+
+def new_lanczos(num_antennas: int, width: int, max_rank: int, stride: int) -> Lanczos:
+    steps = _count_steps(max_rank)
+    sizes = num_antennas * width, (steps + 1) * width, max(num_antennas, steps), width
+    band, basis, left, right = (zeros(size * LANES) for size in sizes)
+    return Lanczos(band, basis, left, right, new_tridiagonal(steps, max_rank), zeros((1 + max_rank, stride)))
+
+
+@inline
+def _add(sums: tuple[Vector, Vector], entry: Vector, factor: Vector) -> tuple[Vector, Vector]:
+    return sums[0] + times_real(entry, factor), sums[1] + times_imag(entry, factor)
+
+
+@kernel
+def _product(
+    matrix: _Matrix, sign: float, vector: np.ndarray, start: int, out: np.ndarray, target: int
+) -> None:
+    """out = matrix @ vector in each lane. A `sign` of -1 conjugates the matrix."""
+    values, row_stride, column_stride, num_rows, num_columns = matrix
+    mirror = fill(1.0, sign)
+    for top in range(0, num_rows, 4):
+        rows = top, min(top + 1, num_rows - 1), min(top + 2, num_rows - 1), min(top + 3, num_rows - 1)
+        sums0 = sums1 = sums2 = sums3 = zero(), zero()
+        for column in range(num_columns):
+            factor, place = load(vector, start + column * LANES), column * column_stride
+            sums0 = _add(sums0, load(values, rows[0] * row_stride + place), factor)
+            sums1 = _add(sums1, load(values, rows[1] * row_stride + place), factor)
+            sums2 = _add(sums2, load(values, rows[2] * row_stride + place), factor)
+            sums3 = _add(sums3, load(values, rows[3] * row_stride + place), factor)
+        row = top
+        for real, imag in (sums0, sums1, sums2, sums3):
+            store(out, target + row * LANES, times_parts(real, mirror) + times_i(times_parts(imag, mirror)))
+            row = min(row + 1, num_rows - 1)
+
+
+@kernel
+def _energy(values: np.ndarray, start: int, count: int) -> Vector:
+    squares = zero()
+    for index in range(start, start + count * LANES, LANES):
+        squares += times_parts(load(values, index), load(values, index))
+    return add_parts(squares)
+
+
+@kernel
+def _gather(channel: np.ndarray, gain: float, subband: int, first: int, band: np.ndarray) -> Vector:
+    """The subbands from the `first` on, one in each lane, and their energies."""
+    num_ue_antennas, num_antennas, num_subcarriers = channel.shape
+    squares = zero()
+    for offset in range(subband):
+        start = first * subband + offset
+        count = min((num_subcarriers - start + subband - 1) // subband, LANES)
+        for ue_antenna in range(num_ue_antennas):
+            target, row_squares = (ue_antenna * subband + offset) * LANES, zero()
+            for row in range(ue_antenna * num_antennas, (ue_antenna + 1) * num_antennas):
+                entries = zero()
+                if count > 0:
+                    entries = load_leading(channel, row * num_subcarriers + start, subband, count) * gain
+                store(band, target, entries)
+                row_squares += times_parts(entries, entries)
+                target += num_ue_antennas * subband * LANES
+            squares += row_squares
+    return add_parts(squares)
+
+
+@kernel
+def _tridiagonalise(work: Lanczos, num_antennas: int, width: int, steps: int, shrink: Vector) -> None:
+    basis, left, right, length = work.basis, work.left, work.right, width * LANES
+    for index in range(width):
+        store(basis, index * LANES, load_repeated(SEEDS, index % len(SEEDS)) * width**-0.5)
+    for step in range(steps):
+        now, following = step * length, (step + 1) * length
+        _product((work.band, length, LANES, num_antennas, width), 1.0, basis, now, left, 0)
+        diagonal = times_parts(_energy(left, 0, num_antennas), shrink)
+        store(work.matrix.diagonal, step * LANES, diagonal)
+        if step + 1 == steps:
+            break
+        _product((work.band, LANES, length, width, num_antennas), -1.0, left, 0, right, 0)
+        coupling, seed = load(work.matrix.couplings, step * LANES), 13 * (step + 1)
+        for index in range(0, length, LANES):
+            rest = times_parts(load(right, index), shrink) - times_parts(load(basis, now + index), diagonal)
+            rest = rest - times_parts(load(basis, max(now - length, 0) + index), coupling)
+            store(basis, following + index, rest + load_repeated(SEEDS, seed) * _NUDGE)
+            seed = seed + 1 if seed + 1 < len(SEEDS) else 0
+        # In exact arithmetic nothing of the earlier steps would be left.
+        _product((basis, length, LANES, step + 1, width), -1.0, basis, following, left, 0)
+        _product((basis, LANES, length, width, step + 1), 1.0, left, 0, right, 0)
+        for index in range(0, length, LANES):
+            store(right, index, load(basis, following + index) - load(right, index))
+        energy = _energy(right, 0, width)
+        inverse = inverse_root(energy)
+        store(work.matrix.couplings, (step + 1) * LANES, times_parts(energy, inverse))
+        for index in range(0, length, LANES):
+            store(basis, following + index, times_parts(load(right, index), inverse))
+
+
+@kernel
+def find_layers(
+    channel: np.ndarray, power: float, subband: int, rank: int, work: Lanczos, out: Window
+) -> None:
+    """Write [layer x antenna, subband] for [UE antenna, antenna, subcarrier] of that mean power.
+
+    Each layer has an energy of 1 over all subbands, or less where the channel lacks it.
+    """
+    num_ue_antennas, num_antennas, num_subcarriers = channel.shape
+    (columns, _, stride), num_subbands = out, (num_subcarriers + subband - 1) // subband
+    width = num_ue_antennas * subband
+    steps, length = min(_count_steps(rank), width), width * LANES
+    for first in range(0, num_subbands, LANES):
+        whole = _gather(channel, power**-0.5, subband, first, work.band)
+        store(work.strengths, first, whole)
+        _tridiagonalise(work, num_antennas, width, steps, divide_parts(both(1.0), whole + both(TINY)))
+        for layer in range(rank):
+            find_eigenvector(work.matrix, steps, layer)
+            for index in range(0, length, LANES):
+                combined = zero()
+                for step in range(steps):
+                    weight = load(work.matrix.vectors, (layer * steps + step) * LANES)
+                    combined += times_parts(load(work.basis, step * length + index), weight)
+                store(work.right, index, combined)
+            _product((work.band, length, LANES, num_antennas, width), 1.0, work.right, 0, work.left, 0)
+            energy = _energy(work.left, 0, num_antennas)
+            store(work.strengths, (1 + layer) * stride + first, energy)
+            gain = inverse_root(energy + whole * _NEGLIGIBLE) * num_subbands**-0.5
+            for antenna in range(num_antennas):
+                entries = times_parts(load(work.left, antenna * LANES), gain)
+                store(columns, (layer * num_antennas + antenna) * stride + first, entries)

@@ -1,0 +1,1 @@
+"""From columns to coefficients in the order of their expected size, and back."""

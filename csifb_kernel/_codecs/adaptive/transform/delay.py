@@ -1,0 +1,177 @@
+"""Between columns and their projections on the cell's delay vectors.
+
+The band is first folded about its middle, into sums and differences of mirrored columns. That
+makes the delay vectors of a stationary channel real, which halves the cost of the product. The
+fold also applies a `ramp` of phasors, which its caller gives for the first half of the band.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compute.buffers import aligned
+from ...._compute.jit import inline, kernel
+from ...._compute.lanes import reverse
+from ...._compute.products import Sizes, Window, correlate, multiply, multiply_real
+from ...._compute.structs import part
+from ...._compute.vector import LANES, at, load, store, times_i, times_imag, times_real
+
+DELAY_BLOCK = 8  # delay vectors beyond the head come in blocks of this many
+_PROBE = 4
+_FLAT = 1.15
+
+
+class DelayBasis(NamedTuple):
+    analysis: np.ndarray  # [folded column, delay]; only an encoder has it
+    synthesis: np.ndarray  # [delay, folded column]
+    is_real: bool  # then each number stands in both parts
+    head: int
+
+
+def folded(basis: np.ndarray) -> np.ndarray:
+    half = len(basis) // 2
+    low, high = basis[:half], basis[::-1][:half]
+    return np.concatenate([(low + high) / 2, 0.5j * (low - high), basis[half : len(basis) - half]])
+
+
+def new_delay_basis(basis: np.ndarray, head: int, *, encoding: bool) -> DelayBasis:
+    table = folded(basis)
+    is_real = not table.imag.any()
+    analysis, synthesis = (table * (1 + 1j),) * 2 if is_real else (table.conj(), table)
+    return DelayBasis(aligned(analysis if encoding else analysis[:0]), aligned(synthesis.T), is_real, head)
+
+
+@kernel
+def _product(basis: DelayBasis, left: Window, table: Window, out: Window, sizes: Sizes) -> None:
+    if basis.is_real:
+        multiply_real(left, table, out, sizes)
+    else:
+        multiply(left, 1, table, out, sizes)
+
+
+@kernel
+def _fold(columns: Window, ramp: np.ndarray, num_rows: int, num_columns: int, out: np.ndarray) -> None:
+    (values, source, stride), half = columns, num_columns // 2
+    for target in range(0, num_rows * num_columns, num_columns):
+        if half < LANES:
+            for column in range(half):
+                phasor = at(ramp, column)
+                a, b = (
+                    at(values, source + column) * phasor,
+                    at(values, source + num_columns - 1 - column) * phasor.conjugate(),
+                )
+                out[target + column], out[target + half + column] = a + b, 1j * (a - b)
+        else:
+            for block in range(0, half, LANES):
+                column = min(block, half - LANES)
+                low, high = (
+                    load(values, source + column),
+                    reverse(load(values, source + num_columns - LANES - column)),
+                )
+                even, odd, phasors = low + high, times_i(low - high), load(ramp, column)
+                store(out, target + column, times_real(even, phasors) + times_imag(odd, phasors))
+                store(out, target + half + column, times_real(odd, phasors) - times_imag(even, phasors))
+        if num_columns % 2:
+            out[target + 2 * half] = at(values, source + half)
+        source += stride
+
+
+@kernel
+def _unfold(band: np.ndarray, ramp: np.ndarray, num_rows: int, num_columns: int, out: Window) -> None:
+    (values, target, stride), half = out, num_columns // 2
+    for source in range(0, num_rows * num_columns, num_columns):
+        if half < LANES:
+            for column in range(half):
+                a, b, phasor = (
+                    at(band, source + column),
+                    1j * at(band, source + half + column),
+                    at(ramp, column),
+                )
+                values[target + column] = (a - b) * phasor.conjugate()
+                values[target + num_columns - 1 - column] = (a + b) * phasor
+        else:
+            for block in range(0, half, LANES):
+                column = min(block, half - LANES)
+                first, second, phasors = (
+                    load(band, source + column),
+                    load(band, source + half + column),
+                    load(ramp, column),
+                )
+                even = times_real(first, phasors) - times_imag(second, phasors)
+                odd = times_i(times_real(second, phasors) + times_imag(first, phasors))
+                store(values, target + column, even - odd)
+                store(values, target + num_columns - LANES - column, reverse(even + odd))
+        if num_columns % 2:
+            values[target + half] = at(band, source + 2 * half)
+        target += stride
+
+
+@inline
+def _mean_energy(tensor: Window, num_rows: int, first: int, stop: int) -> float:
+    """Of one row, over a range of delays."""
+    return correlate((tensor[0], first, tensor[2]), 0, num_rows, stop - first).real / num_rows
+
+
+@kernel
+def project(
+    basis: DelayBasis,
+    columns: Window,
+    ramp: np.ndarray,
+    num_rows: int,
+    power: float,
+    most_noise: float,
+    least: int,
+    band: np.ndarray,
+    out: np.ndarray,
+) -> tuple[int, float]:
+    """Project columns of that mean entry power on as many delay vectors as they fill, and `least` at least.
+
+    Returns that number, and the most power that white noise can have.
+    """
+    num_columns, num_delays = basis.analysis.shape
+    _fold(columns, ramp, num_rows, num_columns, band)
+    table, tensor = part(basis.analysis, 0, (basis.analysis.size,)), (out, 0, num_delays)
+    first, stop, outside, floor, latest = 0, max(basis.head, least), power * num_columns, 0.0, 0.0
+    while first < stop:
+        sizes = num_rows, num_columns, stop - first
+        _product(basis, (band, 0, num_columns), (table, first, num_delays), (out, first, num_delays), sizes)
+        outside -= _mean_energy(tensor, num_rows, first, stop)
+        floor = outside / max(num_columns - stop, 1)
+        latest = _mean_energy(tensor, num_rows, max(stop - _PROBE, 0), stop) / _PROBE
+        # Most users have nothing but noise left after the head, and stopping halves their work.
+        is_spent = latest < _FLAT * floor and floor < _FLAT * min(latest, most_noise)
+        first, stop = stop, stop if is_spent else min(stop + DELAY_BLOCK, num_delays)
+    if num_columns - stop >= _PROBE:
+        return stop, max(min(floor, _FLAT**2 * latest), 0.0)
+    # Without empty delays to measure in, take what the last ones level off to.
+    earlier = _mean_energy(tensor, num_rows, max(stop - 2 * _PROBE, 0), max(stop - _PROBE, 0)) / _PROBE
+    return stop, max(min(latest, 2 * latest - earlier), 0.0)
+
+
+@kernel
+def expand(
+    basis: DelayBasis,
+    tensor: np.ndarray,
+    ramp: np.ndarray,
+    num_rows: int,
+    width: int,
+    band: np.ndarray,
+    out: Window,
+) -> None:
+    """Sum the first `width` delay vectors with the weights in a tensor of that width."""
+    num_columns = basis.synthesis.shape[1]
+    table = part(basis.synthesis, 0, (basis.synthesis.size,)), 0, num_columns
+    _product(basis, (tensor, 0, width), table, (band, 0, num_columns), (num_rows, width, num_columns))
+    _unfold(band, ramp, num_rows, num_columns, out)
+
+
+@kernel
+def count_used(basis: DelayBasis, coefficients: np.ndarray, num_rows: int) -> int:
+    """How many delay vectors some coefficients use, in whole blocks beyond the head."""
+    stop = num_delays = len(basis.synthesis)
+    while stop > basis.head:
+        first = basis.head + (stop - basis.head - 1) // DELAY_BLOCK * DELAY_BLOCK
+        if _mean_energy((coefficients, 0, num_delays), num_rows, first, stop) > 0:
+            break
+        stop = first
+    return stop

@@ -1,0 +1,143 @@
+"""More operations on vectors, for kernels that solve a separate problem in each lane.
+
+As in `vector`, each is stated in NumPy and as LLVM IR. "Parts" treats a vector as 2 * LANES reals.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from .jit import inline
+from .vector import (
+    _FLOATS,
+    _PARTS,
+    _VECTOR,
+    LANES,
+    Vector,
+    _compiles,
+    _Emitter,
+    _VectorType,
+    load,
+    load_strided,
+    times_i,
+    times_imag,
+    times_parts,
+    times_real,
+)
+
+_LEADING = np.repeat(np.array([1 + 1j, 0], np.complex64), LANES)
+TINY = 1e-30  # an energy that float32 can still invert
+
+
+def _reals(vector: Vector) -> np.ndarray:
+    return vector.view(np.float32)
+
+
+def fill(real: float, imag: float) -> Vector:
+    return np.full(LANES, complex(real, imag), np.complex64)
+
+
+@_compiles(fill, _VECTOR, types.Float, types.Float)
+def _emit_fill(call: _Emitter) -> Any:
+    real, imag = (call.splat(call.cast(argument, types.float32)) for argument in (0, 1))
+    return call.shuffle(real, [part + part % 2 * 2 * LANES for part in _PARTS], imag)
+
+
+def load_repeated(array: np.ndarray, index: int) -> Vector:
+    return np.full(LANES, array.flat[index], np.complex64)
+
+
+@_compiles(load_repeated, _VECTOR, types.complex64, types.Integer)
+def _emit_load_repeated(call: _Emitter) -> Any:
+    return call.collect([call.cast(1, types.intp)] * LANES)
+
+
+def reverse(vector: Vector) -> Vector:
+    return vector[::-1].copy()
+
+
+@_compiles(reverse, _VECTOR, _VectorType)
+def _emit_reverse(call: _Emitter) -> Any:
+    return call.shuffle(call.values[0], [part ^ (2 * LANES - 2) for part in _PARTS])
+
+
+def divide_parts(vector: Vector, other: Vector) -> Vector:
+    return (_reals(vector) / _reals(other)).view(np.complex64)
+
+
+@_compiles(divide_parts, _VECTOR, _VectorType, _VectorType)
+def _emit_divide_parts(call: _Emitter) -> Any:
+    return call.builder.fdiv(*call.values)
+
+
+def root_parts(vector: Vector) -> Vector:
+    return np.sqrt(_reals(vector)).view(np.complex64)
+
+
+@_compiles(root_parts, _VECTOR, _VectorType)
+def _emit_root_parts(call: _Emitter) -> Any:
+    kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.sqrt.v{2 * LANES}f32"
+    return call.builder.call(cgutils.get_or_insert_function(call.builder.module, kind, name), call.values)
+
+
+def larger_parts(vector: Vector, other: Vector) -> Vector:
+    return np.maximum(_reals(vector), _reals(other)).view(np.complex64)
+
+
+@_compiles(larger_parts, _VECTOR, _VectorType, _VectorType)
+def _emit_larger_parts(call: _Emitter) -> Any:
+    return call.builder.select(call.builder.fcmp_ordered(">", *call.values), *call.values)
+
+
+def negative_parts(vector: Vector) -> Vector:
+    """1 where a part is below zero, and 0 elsewhere."""
+    return (_reals(vector) < 0).astype(np.float32).view(np.complex64)
+
+
+@_compiles(negative_parts, _VECTOR, _VectorType)
+def _emit_negative_parts(call: _Emitter) -> Any:
+    nothing = ir.Constant(_FLOATS, None)
+    is_negative = call.builder.fcmp_ordered("<", call.values[0], nothing)
+    return call.builder.select(is_negative, _FLOATS([1.0] * 2 * LANES), nothing)
+
+
+@inline
+def both(value: float) -> Vector:
+    """A real number in both parts of every lane, which is how `times_parts` takes a real factor."""
+    return fill(value, value)
+
+
+@inline
+def add_parts(vector: Vector) -> Vector:
+    """Each lane's real part plus its imaginary part, in both."""
+    return times_real(both(1.0), vector) + times_imag(both(1.0), vector)
+
+
+@inline
+def inverse_root(energy: Vector) -> Vector:
+    return divide_parts(both(1.0), root_parts(energy + both(TINY)))
+
+
+@inline
+def conjugate(vector: Vector) -> Vector:
+    return times_parts(vector, fill(1.0, -1.0))
+
+
+@inline
+def times(vector: Vector, other: Vector) -> Vector:
+    """The complex product, lane by lane."""
+    return times_real(vector, other) + times_imag(times_i(vector), other)
+
+
+@inline
+def leading(count: int) -> Vector:
+    """1 in both parts of the first `count` lanes, and 0 in the others."""
+    return load(_LEADING, LANES - count)
+
+
+@inline
+def load_leading(array: np.ndarray, index: int, stride: int, count: int) -> Vector:
+    """From 1 to LANES elements that lie `stride` apart, followed by zeros."""
+    return times_parts(load_strided(array, index, stride, count), leading(count))

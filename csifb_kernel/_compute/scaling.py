@@ -1,0 +1,35 @@
+"""Bringing a channel of any finite scale into the range where float32 is safe."""
+
+import math
+
+import numpy as np
+
+from .jit import inline, kernel
+from .vector import at
+
+# Between these, no square or sum that a codec forms leaves the range of float32.
+_LEAST_POWER = 2.0**-40
+_MOST_POWER = 2.0**40
+
+
+@inline
+def is_safe(power: float) -> bool:
+    return _LEAST_POWER < power < _MOST_POWER
+
+
+@kernel
+def rescale(channel: np.ndarray, out: np.ndarray) -> float:
+    """Copy times the power of two that brings the largest part just under 1, which rounds nothing.
+
+    Returns the sum of the parts' sizes. If that is zero or not finite, nothing is copied.
+    """
+    peak = total = 0.0
+    for index in range(channel.size):
+        real, imag = abs(float(at(channel, index).real)), abs(float(at(channel, index).imag))
+        peak, total = max(peak, real, imag), total + real + imag
+    if 0 < total < math.inf:
+        exponent = int(np.float64(peak).view(np.int64)) >> 52
+        gain = float(np.int64((2045 - exponent) << 52).view(np.float64))
+        for index in range(channel.size):
+            out[index] = complex(float(at(channel, index).real) * gain, float(at(channel, index).imag) * gain)
+    return total

@@ -1,0 +1,210 @@
+"""A tree of NamedTuples as one C struct, which kernels reach through a single pointer.
+
+Numba passes a tuple by value: seven words or more for each array in it, at every call, and an
+unboxing for each from Python. Here an array is its address and its shape, a number is one word,
+and a nested tuple lies in line. Kernels read members by name, as they do with the JIT off.
+"""
+
+import copy
+import functools
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, lower_builtin, models, register_model, type_callable, typeof_impl
+from numba.np.arrayobj import populate_array
+
+_WORD = ir.IntType(64)
+
+
+class _StructType(types.Type):
+    def __init__(self, instance_class: Any, kinds: tuple[Any, ...]) -> None:
+        self.instance_class, self.members, self.words = instance_class, {}, 0
+        for name, kind in zip(instance_class._fields, kinds, strict=True):
+            self.members[name] = self.words, kind
+            self.words += _count_words(kind)
+        layout = f"{instance_class.__module__}{instance_class._fields}{kinds}"
+        super().__init__(f"{instance_class.__name__}_{hashlib.sha256(layout.encode()).hexdigest()[:8]}")
+
+
+def _dtype_for(root: _StructType) -> np.dtype:
+    """Numba's dispatch tells arrays apart by dtype alone, so each layout has its own."""
+    return np.dtype([(root.name, np.int64)])
+
+
+class _PackedType(types.Array):
+    """An array to Numba, so that it unboxes and counts references like one."""
+
+    def __init__(self, root: _StructType) -> None:
+        self.root = root
+        super().__init__(numba.from_dtype(_dtype_for(root)), 1, "C", name=f"packed({root})")
+
+    @property
+    def key(self) -> Any:
+        return self.root
+
+
+register_model(_PackedType)(models.ArrayModel)
+
+
+@register_model(_StructType)
+class _StructModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _WORD.as_pointer())
+
+
+def _count_words(kind: Any) -> int:
+    if isinstance(kind, _StructType):
+        return kind.words
+    if isinstance(kind, types.Array):
+        return int(1 + kind.ndim)
+    return len(kind) if isinstance(kind, types.UniTuple) else 1
+
+
+def _type_of(value: Any) -> Any:
+    if hasattr(value, "_fields"):
+        instance_class: Any = type(value)
+        return _struct_type(instance_class, tuple(map(_type_of, value)))
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise TypeError("a struct holds only C-contiguous arrays")
+        return types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
+    if isinstance(value, tuple):
+        return types.UniTuple(types.int64, len(value))
+    return types.float64 if isinstance(value, float) else types.int64
+
+
+_struct_type, _packed_type = functools.cache(_StructType), functools.cache(_PackedType)
+
+
+def leaves(value: Any) -> Iterator[Any]:
+    """One item for each word of the struct: a number, or an array in the place of its address."""
+    if isinstance(value, tuple):
+        for member in value:
+            yield from leaves(member)
+    else:
+        yield value
+        yield from value.shape if isinstance(value, np.ndarray) else ()
+
+
+def as_word(leaf: Any) -> int:
+    if isinstance(leaf, np.ndarray):
+        return int(leaf.ctypes.data)
+    return int(np.float64(leaf).view(np.int64) if isinstance(leaf, float) else leaf)
+
+
+class Packed(np.ndarray):
+    """The words of a struct. It keeps alive the arrays that they point to."""
+
+    tree: Any
+    kind: _PackedType
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return pack, (self.tree,)
+
+    def __deepcopy__(self, memo: Any) -> "Packed":
+        return pack(copy.deepcopy(self.tree, memo))
+
+
+def pack(tree: Any) -> Packed:
+    """A member that is a function stands for the integer that it returns for the finished struct."""
+    root, members = _type_of(tree), list(leaves(tree))
+    words = np.array([0 if callable(leaf) else as_word(leaf) for leaf in members], np.int64)
+    packed = words.view(_dtype_for(root), Packed)
+    packed.tree, packed.kind = tree, _packed_type(root)
+    for place in np.flatnonzero([*map(callable, members)]):
+        words[place] = members[place](packed)
+    return packed
+
+
+typeof_impl.register(Packed)(lambda packed, _context: packed.kind)
+
+
+def unpack(packed: Packed) -> Any:
+    return packed.tree
+
+
+@type_callable(unpack)
+def _type_unpack(_context: Any) -> Any:
+    return lambda packed: packed.root if isinstance(packed, _PackedType) else None
+
+
+@lower_builtin(unpack, _PackedType)
+def _emit_unpack(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    words = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(words, _WORD.as_pointer())
+
+
+@infer_getattr
+class _Members(AttributeTemplate):
+    key = _StructType
+
+    def generic_resolve(self, struct: _StructType, name: str) -> Any:
+        return struct.members[name][1] if name in struct.members else None
+
+
+def _array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    array = context.make_array(kind)(context, builder)
+    strides: list[Any] = []
+    stride = itemsize = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+    for side in reversed(shape):
+        strides.insert(0, stride)
+        stride = builder.mul(stride, side)
+    populate_array(array, builder.bitcast(data, array.data.type), shape, strides, itemsize, None)
+    return array._getvalue()
+
+
+@lower_getattr_generic(_StructType)
+def _emit_member(context: Any, builder: Any, struct: _StructType, words: Any, name: str) -> Any:
+    offset, kind = struct.members[name]
+
+    def read(index: int, as_type: Any = _WORD) -> Any:
+        address = cgutils.gep_inbounds(builder, words, offset + index)
+        value = builder.load(builder.bitcast(address, as_type.as_pointer()))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))  # lets loops hoist it
+        return value
+
+    if isinstance(kind, _StructType):
+        return cgutils.gep_inbounds(builder, words, offset)
+    if isinstance(kind, types.Array):
+        shape = [read(1 + axis) for axis in range(kind.ndim)]
+        return _array_at(context, builder, kind, read(0, cgutils.voidptr_t), shape)
+    if isinstance(kind, types.UniTuple):
+        return context.make_tuple(builder, kind, [read(index) for index in range(len(kind))])
+    return read(0, context.get_value_type(kind))
+
+
+def part(array: np.ndarray, start: int, shape: tuple[int, ...]) -> np.ndarray:
+    """A view of a C-contiguous array from a flat index on. Unlike `reshape` it checks nothing and
+    calls no C helper, and its type forgets being read-only, so one kernel serves both."""
+    return array.reshape(-1)[start : start + int(np.prod(shape))].reshape(shape)
+
+
+@type_callable(part)
+def _type_part(_context: Any) -> Any:
+    def infer(array: Any, start: Any, shape: Any) -> Any:
+        is_flat = isinstance(array, types.Array) and array.layout == "C"
+        return types.Array(array.dtype, len(shape), "C") if is_flat else None
+
+    return infer
+
+
+@lower_builtin(part, types.Array, types.Integer, types.BaseTuple)
+def _emit_part(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    source = context.make_array(signature.args[0])(context, builder, values[0])
+    numbers = zip(
+        [values[1], *cgutils.unpack_tuple(builder, values[2])],
+        [signature.args[1], *signature.args[2]],
+        strict=True,
+    )
+    start, *shape = (context.cast(builder, value, kind, types.intp) for value, kind in numbers)
+    if context.enable_boundscheck:
+        stop = builder.add(start, functools.reduce(builder.mul, shape))
+        cgutils.do_boundscheck(context, builder, stop, builder.add(source.nitems, _WORD(1)))
+    return _array_at(context, builder, signature.return_type, builder.gep(source.data, [start]), shape)

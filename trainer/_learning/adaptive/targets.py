@@ -1,0 +1,82 @@
+"""What the codec would code of the training set: aligned channels, or layers."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from csifb_kernel import CsifbError
+from csifb_kernel._codecs.adaptive.learning import layers_of
+from csifb_kernel._format.geometry import MAX_RANK, MAX_UE_ANTENNAS
+
+from ..._channels.blocks import as_reports
+from ..job import Job
+from ..noise import estimate_noise_share
+from .timing import Timing, align, learn_timing
+
+_FIRST_SAMPLES = 256
+
+
+class Block(NamedTuple):
+    reports: np.ndarray  # [report, ue_antenna, antenna, subcarrier]
+    targets: np.ndarray  # [report, layer, antenna, column], at unit entry power
+    timings: np.ndarray
+
+
+class WholeChannels:
+    max_rank = 1
+    share_power = 0.5
+
+    def __init__(self, job: Job) -> None:
+        self._job, self.count, first = job, job.num_samples, []
+        for block in job.blocks("Measuring the timing"):
+            first.append(block[:_FIRST_SAMPLES])
+            if sum(map(len, first)) >= min(_FIRST_SAMPLES, 4 * len(block)):
+                break
+        self.timing = learn_timing(np.concatenate(first))
+        self.noise_share = estimate_noise_share(
+            block.targets[:, 0] for block in self.walk("Estimating the noise")
+        )
+
+    def walk(self, description: str) -> Iterator[Block]:
+        for channels in self._job.blocks(description):
+            aligned, timings = align(channels, self.timing)
+            yield Block(channels[:, None], aligned[:, None], timings)
+
+
+class Layers:
+    share_power = 1.0
+    timing = Timing(0, 1)
+    noise_share = 0.0  # finding a subband's layers averages most of it away, and leaves the rest coloured
+
+    def __init__(self, job: Job, subband: int) -> None:
+        *outer, _, _ = job.reports.shape
+        num_ue_antennas = outer.pop() if len(outer) > 1 else 1
+        if num_ue_antennas > MAX_UE_ANTENNAS:
+            raise CsifbError(
+                f"channels of shape {job.reports.shape} have {num_ue_antennas} UE antennas, and a precoder "
+                f"model takes up to {MAX_UE_ANTENNAS}: put the axis of UE antennas just before the panel's"
+            )
+        self._job, self._subband, self.count = job, subband, int(np.prod(outer))
+        self.max_rank = min(MAX_RANK, job.geometry.num_antennas)
+        self._rank = min(self.max_rank, num_ue_antennas)
+
+    def walk(self, description: str) -> Iterator[Block]:
+        for reports in map(as_reports, self._job.walk(self._job.reports, description)):
+            yield Block(reports, layers_of(reports, self._subband, self._rank), np.zeros(len(reports), int))
+
+
+def first_sequences(job: Job, most_entries: int) -> np.ndarray | None:
+    """[user, report, ue_antenna, antenna, subcarrier], with one UE antenna unless layers are coded."""
+    shape = job.reports.shape
+    if len(shape) < 5 or shape[1] < 2:
+        return None
+    blocks = iter(job.walk(job.reports, "Reading sequences"))
+    first = next(blocks)
+    users = np.concatenate([first, *itertools.islice(blocks, most_entries // first.size)])
+    if job.subband:
+        return users
+    weakest_instants = np.abs(users).max(axis=(3, 4)).min(axis=1)
+    alive = weakest_instants.max(axis=1) > 0
+    return users[alive, :, weakest_instants[alive].argmax(axis=1), None] if alive.any() else None
