@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from csifb_kernel import CsifbError
+from csifb_kernel import CsifbError, Decoder, Encoder
 from csifb_trainer._channels.blocks import TESTING, normalise, observe
 from csifb_trainer._channels.receiver import Receiver
 from csifb_trainer._cli.main import main
@@ -17,7 +17,8 @@ from csifb_trainer._evaluation.conditions import Conditions
 from csifb_trainer._evaluation.layers import leading_layers, squared_cosines, throughput
 from csifb_trainer._evaluation.outcomes import score
 from csifb_trainer._evaluation.scores import evaluate
-from csifb_trainer._evaluation.ways import Function, Separate, TypeII
+from csifb_trainer._evaluation.ways import Function, Separate, Streamed, TypeII
+from csifb_trainer._files.writer import write_channels
 from tests.support import ARRAY, KINDS, downlink, error_db, gaussian, round_trip, trained
 
 UNCODED = Function(lambda noisy, _bits: noisy)
@@ -40,9 +41,10 @@ def read_csv(path):
 
 @pytest.fixture
 def csifb(tmp_path, monkeypatch, capsys):
-    """Run `evaluate` in a folder that holds down.npy and a model of each kind."""
+    """Run `evaluate` in a folder that holds down.npy, moving.h5 and a model of each kind."""
     monkeypatch.chdir(tmp_path)
     np.save("down.npy", downlink())
+    write_channels(Path("moving.h5"), drifting().shape, [drifting()])
     for kind, settings in KINDS.items():
         trained(**settings).save(kind)
 
@@ -113,6 +115,47 @@ def test_a_lost_report_leaves_the_last_one_in_any_block_size(monkeypatch):
     np.testing.assert_array_equal(errors(), nmse)
 
 
+def test_layers_come_from_all_ue_antennas(csifb):
+    summary = csifb("precoder moving.h5 --rank 2 --json")
+    assert [row["bits"] for row in summary["results"]] == [48, 50, 100, 200]
+    model, truth = trained(**KINDS["precoder"]), drifting().reshape(-1, 2, 8, 24)
+    layers = Decoder(model).decode_batch(Encoder(model).encode_batch(truth, 200, rank=2), 200, rank=2)
+    cosines = squared_cosines(leading_layers(truth, 5, 2), layers[..., ::5])
+    assert summary["results"][-1]["sgcs_by_layer"] == pytest.approx(cosines.mean(axis=(0, 2)), abs=2e-3)
+    assert summary["results"][-1]["throughput"] == pytest.approx(
+        throughput(truth, layers, 0).mean(), abs=0.01
+    )
+    assert csifb("precoder moving.h5 --bits 64 --json") == csifb(
+        "precoder moving.h5 --bits 64 --rank 1 --json"
+    )
+
+
+@pytest.mark.parametrize("kind", ["adaptive", "precoder"])
+def test_a_stream_gains_from_its_second_report_on(csifb, kind):
+    summary = csifb(f"{kind} moving.h5 --bits 64 --stream --against pca --json --report out")
+    (streamed,), (separate,) = summary["results"], summary["separate"]
+    assert streamed["sgcs"] > separate["sgcs"] + 0.02
+    assert separate["bits_to_match"] > 64 > separate["model_bits_to_match"]
+    (alone,) = csifb(f"{kind} moving.h5 --bits 64 --against pca --json")["results"]
+    assert {key: separate[key] for key in alone} == alone
+    assert "pca cannot stream, so it sends separate reports." in summary["notes"]
+    own = [row for row in read_csv("out/gain_by_report.csv") if row["series"] == f"{kind}, 64 bits"]
+    assert [row["report"] for row in own] == list("123456")
+    first, *later = (float(list(row.values())[-1]) for row in own)
+    assert abs(first) < min(later) / 3
+
+
+@pytest.mark.parametrize(
+    ("refresh", "sources"), [(None, [0, 1, 1, 3, 4, 5]), (4, [0, 1, 1, 1, 4, 5]), (9, [0, 1, 1, 1, 1, 1])]
+)
+def test_after_a_loss_a_stream_waits_for_a_report_that_stands_alone(refresh, sources):
+    trial = next(Conditions(None).trials(drifting()[:1, :, :1]))
+    trial.arrived[0, 2] = False
+    held = Streamed(trained(**KINDS["adaptive"]), None, refresh).feed_back(trial, 200)
+    assert [next(at for at in range(6) if np.allclose(held[at], one, atol=1e-5)) for one in held] == sources
+    assert error_db(trial.truth[sources], held) < -8
+
+
 def test_rivals_have_rows_like_the_models_and_the_bits_to_match(csifb):
     summary = csifb("adaptive down.npy --bits 32,90 --json --against pca --against type2 --against adaptive")
     results, against = summary["results"], summary["against"]
@@ -173,6 +216,14 @@ def test_the_report_shows_every_rival_and_their_names_stay_text(csifb):
         ("pca down.npy --against other", "same antennas and subcarriers"),
         ("pca down.npy --against down.npy", "not a csifb model"),
         ("pca down.npy --loss 0.1", "several reports"),
+        ("adaptive down.npy --stream", "several reports"),
+        ("pca moving.h5 --stream", "adaptive"),
+        ("adaptive moving.h5 --refresh 4", "add --stream"),
+        ("adaptive moving.h5 --rank 2", "--subband"),
+        ("precoder moving.h5 --rank 2 --against pca", "pca: this model reports whole channels"),
+        ("precoder moving.h5 --rank 3", "2 UE"),
+        ("precoder moving.h5 --rank 0", "rank"),
+        ("precoder moving.h5 --rank 2 --bits 40", "48"),
         ("pca down.npy --loss 10", "as 0.1"),
         ("pca down.npy --loss nan", "as 0.1"),
         ("pca down.npy --snr-spread-db 5", "--snr-db"),

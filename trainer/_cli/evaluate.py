@@ -57,9 +57,21 @@ def evaluate(
         Option(min=1, help="Subcarriers per subband for SGCS and Type II. Default: the model's, or 4."),
     ] = None,
     seed: options.Seed = 0,
+    rank: Annotated[
+        int | None, Option(help="How many layers a precoder model reports, up to 4. Default: 1.")
+    ] = None,
     against: Annotated[
         list[str] | None,
         Option(metavar=f"{_TYPE2}|MODEL", help="Compare with 5G's Type II or another model. Repeatable."),
+    ] = None,
+    stream: Annotated[bool, _over_time("--stream", help="Code each report against the last one.")] = False,
+    refresh: Annotated[
+        int | None,
+        _over_time(
+            min=1,
+            metavar="N",
+            help="Every Nth report stands alone, and the UE is no longer told of losses.",
+        ),
     ] = None,
     loss: Annotated[float, _over_time(metavar="SHARE", help="Lose this share of reports, such as 0.1.")] = 0,
     timing_offset: faults.TimingOffset = 0,
@@ -88,6 +100,9 @@ def evaluate(
         track=with_bar,
         snr_db=snr_db,
         seed=seed,
+        rank=rank,
+        stream=stream,
+        refresh=refresh,
         loss=loss,
         receiver=receiver,
     )

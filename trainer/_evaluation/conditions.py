@@ -47,11 +47,15 @@ class Conditions:
     rank: int | None = None  # without one, each UE antenna is a user of its own
     loss: float = 0  # the share of reports that never arrive
     receiver: Receiver = PERFECT
+    stream: bool = False
+    refresh: int | None = None
 
     def __post_init__(self) -> None:
         check_snr(self.snr_db, self.receiver)
         if not (isinstance(self.loss, numbers.Real) and 0 <= self.loss < 1):
             raise CsifbError(f"the loss is a share from 0 to below 1, not {self.loss!r}: write 10% as 0.1")
+        if self.refresh is not None and not self.stream:
+            raise CsifbError("only a stream has a refresh: add --stream, or leave out --refresh")
 
     def most_users(self, channels: ChannelSet) -> int:
         num_users, _, num_ue_antennas, *_ = as_sequences(channels.shape)
@@ -62,8 +66,8 @@ class Conditions:
         if self.rank is not None:
             setting = f"with {num_ue_antennas} UE and {num_antennas} base station antennas, the rank"
             whole_number(setting, self.rank, 1, min(num_ue_antennas, num_antennas))
-        if self.loss:
-            check_sequences(channels, "--loss")
+        if self.stream or self.loss:
+            check_sequences(channels, "--stream" if self.stream else "--loss")
 
     def _users(self, channels: ChannelSet) -> Iterator[np.ndarray]:
         for rows in block_slices(channels.shape, _BLOCK_ENTRIES):

@@ -8,9 +8,9 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 
-from .._channels.blocks import ChannelSet
+from .._channels.blocks import ChannelSet, as_sequences
 from .._progress import Tracker, silent
-from .conditions import Conditions, as_sequences, num_trials
+from .conditions import Conditions, num_trials
 from .layers import repeated
 from .tally import Links, Measure, Quality, Scores
 from .ways import Way

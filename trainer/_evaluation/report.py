@@ -116,7 +116,8 @@ def _setting(model: Model, protocol: Row) -> str:
 
 def build_report(model: Model, evaluation: Evaluation, name: str, source: str) -> dict[str, bytes]:
     """The report's files by name. `name` is the model's and `source` the channels'."""
-    named, table, matches = evaluation.named(name), evaluation.table(name), evaluation.matches(name)
+    table, matches = evaluation.table(name), evaluation.matches(name)
+    named = evaluation.named(name if matches else model.codec)
     charts = build_charts(evaluation, named)
     figures = (_figure(chart.draw(), chart.title, _link(chart.name)) for chart in charts)
     channels = (_figure(draw_channel(h, model.array), title) for title, h in examples(evaluation, named))

@@ -7,15 +7,15 @@ from typing import Any
 
 from csifb_kernel import CsifbError, Model
 
-from .._channels.blocks import ChannelSet
+from .._channels.blocks import ChannelSet, as_sequences
 from .._channels.receiver import PERFECT as PERFECT_RECEIVER
 from .._channels.receiver import Receiver
 from .._progress import Tracker, silent
-from .conditions import DEFAULT_SUBBAND, Conditions, as_sequences
+from .conditions import DEFAULT_SUBBAND, Conditions
 from .description import COLUMNS, PERFECT, usual_lengths
 from .outcomes import NUM_USERS, Outcome, score
 from .tally import BER_SNR_DB, RATE_SNR_DB, THROUGHPUT_SNR_DB, Scores
-from .ways import Separate, TypeII, Way
+from .ways import Separate, Streamed, TypeII, Way
 
 Row = dict[str, Any]
 
@@ -88,8 +88,7 @@ class Evaluation:
         return rows | {"perfect": self.perfect.summary(), **self.protocol, "notes": self.notes}
 
 
-def _rival(name: str, rival: Model | None, own: Separate, conditions: Conditions, notes: list[str]) -> Way:
-    model = own.model
+def _rival(name: str, rival: Model | None, model: Model, conditions: Conditions, notes: list[str]) -> Way:
     if rival is None:
         peer = TypeII(model.array, model.shape[1], conditions)
         notes.append(
@@ -103,9 +102,14 @@ def _rival(name: str, rival: Model | None, own: Separate, conditions: Conditions
             "compare models with the same antennas and subcarriers"
         )
     try:
-        return Separate(rival, conditions.rank)
+        separate = Separate(rival, conditions.rank)
     except CsifbError as error:
         raise CsifbError(f"{name}: {error}") from None
+    try:
+        return Streamed(rival, conditions.rank, conditions.refresh) if conditions.stream else separate
+    except CsifbError:
+        notes.append(f"{name} cannot stream, so it sends separate reports.")
+        return separate
 
 
 def _notes(model: Model, channels: ChannelSet, conditions: Conditions, num_users: int) -> list[str]:
@@ -136,6 +140,9 @@ def evaluate(
     seed: int = 0,
     subband: int | None = None,
     receiver: Receiver = PERFECT_RECEIVER,
+    rank: int | None = None,
+    stream: bool = False,
+    refresh: int | None = None,
     loss: float = 0,
     against: Mapping[str, Model | None] | None = None,
     track: Tracker = silent,
@@ -143,31 +150,34 @@ def evaluate(
     """`against` maps names to other models, or to None for Type II."""
     against, notes = against or {}, list[str]()
     subband = min(subband or model.subband or DEFAULT_SUBBAND, channels.shape[-1])
-    conditions = Conditions(snr_db, seed, subband, loss=loss, receiver=receiver)
+    if rank is None and all(one.subband for one in (model, *against.values()) if one):
+        rank = 1
+    conditions = Conditions(snr_db, seed, subband, rank, loss, receiver, stream, refresh)
+    separate = Separate(model, rank)
+    own = [Streamed(model, rank, refresh), separate] if stream else [separate]
     conditions.check(channels)
-    own = Separate(model, conditions.rank)
-    lengths = own.checked(lengths or usual_lengths(model, own.min_bits))
-    rivals = [_rival(name, rival, own, conditions, notes) for name, rival in against.items()]
+    lengths = separate.checked(lengths or usual_lengths(model, separate.min_bits))
+    rivals = [_rival(name, rival, model, conditions, notes) for name, rival in against.items()]
 
-    outcomes, perfect, num_users = score([own, *rivals], channels, lengths, conditions, track)
+    outcomes, perfect, num_users = score([*own, *rivals], channels, lengths, conditions, track)
     protocol = {
         "samples": perfect.rho.size,
-        "snr_db": conditions.snr_db,
-        "subband": conditions.subband,
+        "snr_db": snr_db,
+        "subband": subband,
         "users": num_users,
         "sum_rate_snr_db": RATE_SNR_DB,
         "ber_snr_db": BER_SNR_DB,
         "throughput_snr_db": THROUGHPUT_SNR_DB,
-        "rank": conditions.rank or 1,
-        "stream": False,
-        "refresh": None,
-        "loss": conditions.loss,
-        **dataclasses.asdict(conditions.receiver),
+        "rank": rank or 1,
+        "stream": stream,
+        "refresh": refresh,
+        "loss": loss,
+        **dataclasses.asdict(receiver),
     }
     return Evaluation(
         outcomes[0],
-        None,
-        dict(zip(against, outcomes[1:], strict=True)),
+        outcomes[1] if stream else None,
+        dict(zip(against, outcomes[len(own) :], strict=True)),
         perfect,
         protocol,
         _notes(model, channels, conditions, num_users) + notes,

@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
 from csifb_kernel._errors import whole_number
+from csifb_kernel._format.geometry import BITS_PER_LAYER
 
 from . import type2
 from .conditions import Conditions, Trial
@@ -16,7 +17,6 @@ from .layers import leading_layers, repeated
 
 # Takes estimates [sample, antenna, subcarrier] and a length, and returns the decoded ones.
 RoundTrip = Callable[[np.ndarray, int], np.ndarray]
-_LEAST_BITS_PER_LAYER = 24
 
 
 def round_trip_of(model: Model) -> RoundTrip:
@@ -74,13 +74,11 @@ class Separate(Way):
     model: Model
 
     def __init__(self, model: Model, rank: int | None = None) -> None:
-        if rank and model.subband is None:
-            raise CsifbError(
-                "a model of whole channels reports no layers: leave out --rank, or train with --subband"
-            )
         self.model, self.whole_channels, self._rank = model, model.subband is None, rank
         self._encoder, self._decoder = Encoder(model), Decoder(model)
-        self.min_bits = max(model.min_bits, _LEAST_BITS_PER_LAYER * (rank or 0))
+        if rank is not None:
+            self._encoder._check_rank(rank)
+        self.min_bits = max(model.min_bits, BITS_PER_LAYER * (rank or 0))
 
     def checked(self, lengths: Sequence[int]) -> list[int]:
         what = f"for this model at rank {self._rank}, --bits" if self._rank else "for this model, --bits"
@@ -96,8 +94,8 @@ class Separate(Way):
 
     def feed_back(self, trial: Trial, bits: int) -> np.ndarray:
         inputs = self._inputs(trial)
-        payloads = self._encoder.encode_batch(inputs.reshape(-1, *inputs.shape[2:]), bits)
-        return _held(self._decoder.decode_batch(payloads, bits), trial.arrived)
+        payloads = self._encoder.encode_batch(inputs.reshape(-1, *inputs.shape[2:]), bits, rank=self._rank)
+        return _held(self._decoder.decode_batch(payloads, bits, rank=self._rank), trial.arrived)
 
     def sizes(self, budget: int) -> list[int]:
         return [budget] if self.min_bits <= budget <= self.model.max_bits else []
@@ -114,6 +112,31 @@ class Separate(Way):
         short = max(bits for bits in errors_db if bits < enough)
         share = (errors_db[short] - error_db) / (errors_db[short] - errors_db[enough])
         return min(enough, math.ceil(short * (enough / short) ** share))
+
+
+class Streamed(Separate):
+    """A model that codes each user's reports as a stream. With a refresh, the UE never learns of a loss."""
+
+    def __init__(self, model: Model, rank: int | None, refresh: int | None) -> None:
+        super().__init__(model, rank)
+        self._refresh = refresh
+        self._encoder.stream(refresh=refresh)  # a model that cannot stream refuses here
+
+    def _follow(self, reports: np.ndarray, arrivals: np.ndarray, bits: int) -> Iterator[np.ndarray]:
+        ue, bs = self._encoder.stream(refresh=self._refresh), self._decoder.stream()
+        for report, arrived in zip(reports, arrivals, strict=True):
+            payload = ue.encode(report, bits, rank=self._rank)
+            if arrived:
+                estimate = bs.decode(payload, bits, rank=self._rank)
+            else:
+                bs.lost()
+                if self._refresh is None:
+                    ue.reset()
+            yield estimate.reshape(-1, *self.model.shape)
+
+    def feed_back(self, trial: Trial, bits: int) -> np.ndarray:
+        users = zip(self._inputs(trial), trial.arrived, strict=True)
+        return np.array([held for user in users for held in self._follow(*user, bits)])
 
 
 class TypeII(Way):
