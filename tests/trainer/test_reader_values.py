@@ -42,6 +42,14 @@ def test_an_offset_is_named_and_removed(obey, save, most_error):
     assert np.mean(nmse(H, unit)) < most_error
 
 
+@pytest.mark.parametrize("axes", [None, (1, 2, 3), (2, 3)])
+@pytest.mark.parametrize("count", [3, 6, 40])
+def test_scaling_by_peaks_is_no_offset(read, axes, count):
+    scaled = PAIRS[:count] / np.abs(PAIRS[:count]).max(axes, keepdims=True)
+    for pairs in (scaled, np.clip(1.5 * scaled, -1, 1)):
+        assert_array_equal(read(npy(pairs)), pairs[..., 0] + 1j * pairs[..., 1])
+
+
 def test_an_offset_is_found_whatever_else_is_said(read):
     moved = PAIRS / 16 + 0.5
     with pytest.raises(CsifbError, match=r"offset of about 0\.5"):
@@ -62,7 +70,9 @@ def test_an_offset_is_found_whatever_else_is_said(read):
         (40 * SIZE, np.degrees(TURN)),
         (20 * np.log10(SIZE), TURN),
         (SIZE, np.unwrap(TURN)),
+        (20 * np.log10(SIZE), np.unwrap(TURN)),
         (SIZE, TURN / np.pi),
+        (SIZE / SIZE.max(), TURN / (2 * np.pi) % 1),
     ],
 )
 def test_amplitude_and_phase_are_named_and_read(obey, parts):

@@ -65,7 +65,14 @@ def _spell(real: float, imag: float, error: float) -> str:
 
 
 def _is_min_max(parts: np.ndarray, least: Any, most: Any) -> bool:
-    """Scaling puts one number on each end of the range. Clipping and pure tones put many there."""
+    """`least` and `most` are each channel's or the whole set's.
+
+    Scaling puts one number of each part on each end of the range. Clipping, pure tones and
+    channels that were divided by their own peaks put more there.
+    """
+    most_on_ends = 4 * len(parts) if np.ndim(least) else np.clip(len(parts) - 1, 2, 4)
+    if np.min(least) < 0 and np.count_nonzero(np.abs(parts) > 1 - 1e-6) > most_on_ends:
+        return False
     return any(
         np.allclose(least, low, 0, 1e-6)
         and np.allclose(most, high, 1e-6, 0)
@@ -105,7 +112,7 @@ def find_offset(name: str, probe: np.ndarray, extremes: Callable[[], tuple[float
         abs(math.hypot(*centre) - 1) < 0.06 or np.abs(probe).std() < 0.6 * (parts - centre).std()
     )
     real, imag, error = _estimate(parts)
-    offset, may_be_scaled = _spell(real, imag, error), math.hypot(real, imag) > max(error, 1e-3)
+    offset, may_be_scaled = _spell(real, imag, error), math.hypot(real, imag) > max(2 * error, 1e-3)
     is_certain = (
         (is_positive and (is_in_unit_range or not np.any(parts % 1)) and not is_line_of_sight)
         or (is_shared and is_equal and offset == "0.5" and not is_line_of_sight)

@@ -8,10 +8,10 @@ from csifb_kernel import CsifbError
 
 from ..stored import Warn, join_parts
 
-AMPLITUDE, DB, PHASE, DEGREES, HALF_TURNS = "amplitude", "db", "phase", "degrees", "half-turns"
+AMPLITUDE, DB, PHASE, DEGREES, TURNS = "amplitude", "db", "phase", "degrees", "turns"
 Parts = tuple[str, str]
 CARTESIAN: Parts = ("real", "imag")
-_HALF_TURN = {PHASE: math.pi, DEGREES: 180, HALF_TURNS: 1}
+_HALF_TURN = {PHASE: math.pi, DEGREES: 180, "half-turns": 1, TURNS: 0.5}
 _PAIRS = [CARTESIAN, *((size, turn) for size in (AMPLITUDE, DB) for turn in _HALF_TURN)]
 _LEAST_ENTRIES = 64
 
@@ -23,7 +23,7 @@ def parse_parts(text: str) -> Parts:
             return parts if words == parts else parts[::-1]
     raise CsifbError(
         f"{text!r} does not name two parts: write --parts real,imag or amplitude,phase in the file's order, "
-        "with db for an amplitude in dB and degrees or half-turns for a phase that is not in radians"
+        "with db for an amplitude in dB, and degrees, half-turns or turns for a phase not in radians"
     )
 
 
@@ -41,10 +41,10 @@ def to_complex(pairs: np.ndarray, parts: Parts) -> np.ndarray:
 
 
 def _fills_a_turn(values: np.ndarray, half_turn: float) -> bool:
-    """Wrapped phases crowd up to a hard edge, where noise-like numbers thin out."""
+    """Wrapped phases crowd up to two hard edges, where noise-like numbers thin out."""
     for centre in (0, half_turn):
-        reach = np.abs(values - centre) / half_turn
-        if 0.95 < reach.max() < 1.001 and np.mean(reach > 0.8) > 0.05 and np.ptp(values) > 1.8 * half_turn:
+        place = (values - centre) / half_turn
+        if 0.95 < np.abs(place).max() < 1.001 and min(np.mean(place > 0.8), np.mean(place < -0.8)) > 0.025:
             return True
     return False
 
@@ -58,17 +58,28 @@ def _is_lopsided(first: np.ndarray, second: np.ndarray) -> bool:
     return not 2 / 3 * first.std() < second.std() < 3 / 2 * first.std()
 
 
+def _as_unwrapped(size: np.ndarray, turn: np.ndarray) -> Parts | None:
+    size_steps, turn_steps = np.diff(size), np.diff(turn)
+    if np.ptp(turn) < 2 * math.pi or not 0 < np.abs(turn_steps).max(initial=0) < 1.001 * math.pi:
+        return None
+    starts_wrapped = 0.7 * math.pi < np.abs(turn[..., 0]).max() < 1.001 * math.pi
+    if starts_wrapped and size.min() < 0 and size_steps.std() > 3 * turn_steps.std():
+        return DB, PHASE
+    is_amplitude = size.min() >= 0 and (starts_wrapped or size.min() < 0.3 * size.mean())
+    is_lopsided = _is_lopsided(size, turn) or _is_lopsided(size_steps, turn_steps)
+    return (AMPLITUDE, PHASE) if is_amplitude and is_lopsided else None
+
+
 def _as_polar(size: np.ndarray, turn: np.ndarray) -> Parts | None:
     modulus = np.hypot(size, turn)
     if modulus.std() < 0.1 * modulus.mean() and 0 <= size.min() < 0.5 * size.mean():
         return None  # a line of sight, turning
-    if (unit := _wrapped_unit(turn)) and not _wrapped_unit(size) and (size.min() >= 0 or unit != HALF_TURNS):
-        return AMPLITUDE if size.min() >= 0 else DB, unit
-    is_unwrapped = np.ptp(turn) > 2 * math.pi and np.abs(np.diff(turn)).max(initial=0) < 1.001 * math.pi
-    if is_unwrapped and turn.shape[-1] > 1 and 0 <= size.min() < 0.3 * size.mean():
-        is_lopsided = _is_lopsided(size, turn) or _is_lopsided(*np.diff([size, turn]))
-        return (AMPLITUDE, PHASE) if is_lopsided else None
-    return None
+    unit = None if _wrapped_unit(size) else _wrapped_unit(turn)
+    if unit == TURNS and np.median(size) > 0.35 * size.max():
+        return None  # parts that were scaled to lie from 0 to 1
+    if unit and size.min() >= 0:
+        return AMPLITUDE, unit
+    return (DB, unit) if unit in (PHASE, DEGREES) else _as_unwrapped(size, turn)
 
 
 def refuse_if_polar(name: str, probe: np.ndarray) -> None:
