@@ -74,6 +74,11 @@ def test_axes_of_length_one_are_still_dropped(read, array):
     assert_array_equal(read(npy(array)), H, strict=True)
 
 
+def test_without_sizes_three_long_axes_keep_their_meaning(read):
+    with pytest.warns(UserWarning, match="by convention"):
+        assert_array_equal(read(npy(H[:, :, None]), shape=None), H, strict=True)
+
+
 def test_a_bad_report_costs_its_sequence_and_a_dead_antenna_nothing(read):
     spoilt = SEQUENCES.copy()
     spoilt[0, 1, 0], spoilt[1, 2], spoilt[3, 0, 1, 2, 3] = 0, 0, np.nan

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from csifb_kernel import CsifbError
 from csifb_trainer import read_channels
-from tests.support import gaussian
+from tests.support import downlink, gaussian
 from tests.trainer.saving import H, data, mat, npy, npz
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -52,10 +52,16 @@ def test_complex_rows_are_read_if_the_data_show_their_order(read, save):
         assert_array_equal(read(save, **PANEL), H)
 
 
+def test_rows_that_could_also_be_stacked_antennas(read):
+    with pytest.warns(UserWarning, match="smoothest when read as"):
+        assert_array_equal(read(npy(downlink()[:16].reshape(16, -1)), **PANEL), downlink()[:16])
+
+
 def test_and_asked_about_if_not(read, obey):
     assert_array_equal(obey(npy(H.reshape(48, 24)), "flattened"), H)
-    with pytest.raises(CsifbError, match="Check the model or --array"):
-        read(npy(H.reshape(48, 24)), **PANEL)
+    assert_array_equal(obey(npy(H.reshape(48, 24)), "flattened", **PANEL), H)
+    with pytest.raises(CsifbError, match="delete any other columns"):
+        read(npy(np.insert(ROWS, 0, 5, axis=1)))
     with pytest.raises(CsifbError, match="antenna=8,subcarrier=24"):
         read(npy(gaussian(6, 192)))
 
@@ -93,6 +99,9 @@ TABLES = {
     "pandas": csv(
         [",".join(["", *map(str, range(192))]), *(f"{at},{line}" for at, line in enumerate(PLAIN))]
     ),
+    "lists": csv([str(row) for row in ROWS.tolist()]),
+    "MATLAB's source": csv(["H = [" + PLAIN[0] + ";", *(f"{line};" for line in PLAIN[1:5]), PLAIN[5] + "];"]),
+    "a logger's": csv(["type,rssi,data", *(f'CSI,-40,"[{line}]"' for line in PLAIN)]),
     "labels": csv([f"ue {at},{line}" for at, line in enumerate(PLAIN)]),
 }
 
@@ -118,6 +127,8 @@ def test_a_line_for_each_entry(read):
         ([*PLAIN[:5], PLAIN[5][:500]], "line 6.* (values|not a number)"),
         ([PLAIN[0], PLAIN[1].replace("i", "x", 1)], "line 2, column 1: .* is not a number"),
         ([PLAIN[0], "," + PLAIN[1].split(",", 1)[1]], "not finite: 1"),
+        (["#DIV/0!," + PLAIN[0].split(",", 1)[1], PLAIN[1]], "not finite: 0"),
+        ([PLAIN[0], "(0.5)," + PLAIN[1].split(",", 1)[1]], r"'\(0.5\)' is not a number"),
         (["1.234;987;2.345;-1.200"] * 4, "thousands"),
     ],
 )

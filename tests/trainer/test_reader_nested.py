@@ -16,7 +16,20 @@ from numpy.testing import assert_array_equal
 
 from csifb_kernel import CsifbError
 from tests.support import downlink
-from tests.trainer.saving import MATLAB, SHAPE, H, cells, data, hdf5, mat, matlab_73, npz, octave_matrix, text
+from tests.trainer.saving import (
+    MATLAB,
+    SHAPE,
+    H,
+    cells,
+    data,
+    hdf5,
+    mat,
+    matlab_73,
+    npy,
+    npz,
+    octave_matrix,
+    text,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 PACKETS = [{"rssi": 40.0, "perm": np.arange(3.0), "csi": h} for h in H]
@@ -54,7 +67,6 @@ def zipped(**members):
         [list(H[:1]), list(H[1:])],
         [{"h": MATLAB[..., :2]}, {"h": MATLAB[..., 2:]}],
         [{"h": MATLAB[..., :3]}, {"h": MATLAB[..., 3:]}],
-        [{"csi": pair} for pair in H.reshape(3, 2, *SHAPE)],
         [{"csi": h[None]} for h in H],
         [{"re": h.real, "im": h.imag} for h in H],
         {f"ue{number}": {"H": h} for number, h in enumerate(H, 8)},
@@ -78,6 +90,29 @@ def test_a_field_that_repeats_is_one_set(read, save, value):
 def test_other_nestings(read, save):
     assert_array_equal(read(save), H)
     assert_array_equal(read(save, shape=None, array=(4, 2), axes=read(save)._origin.split(" as ")[1]), H)
+
+
+def test_cells_with_ue_antennas(read):
+    users = H.reshape(3, 2, *SHAPE)
+    value = [{"user": [{"channel": h} for h in users]}]
+    for save in (mat(v=as_cells(value)), matlab_73(v=value)):
+        with pytest.warns(UserWarning, match="as ue_antenna,antenna,subcarrier,sample"):
+            assert_array_equal(read(save), users)
+
+
+def test_a_field_of_records(read):
+    packets = np.zeros(6, [("note", "S4"), ("rssi", "f4"), ("data", [("csi", "c8", SHAPE)])])
+    packets["data"]["csi"] = H
+    for save in (npy(packets), npz(trace=packets), hdf5({"trace": packets})):
+        assert_array_equal(read(save)[1:4], H[1:4])
+    assert_array_equal(read(hdf5({"trace": packets[:2], "H": H})), H)
+
+
+def test_a_pattern_joins_arrays_in_the_order_of_their_numbers(read):
+    save = hdf5({"other": H[0]} | {f"ue{number}": h for number, h in enumerate(H, 8)})
+    with pytest.raises(CsifbError, match="Join them with a pattern"):
+        read(save)
+    assert_array_equal(read(save, var="ue*"), H)
 
 
 def test_cells_settle_which_axis_counts_samples(read):

@@ -28,7 +28,7 @@ class ChannelFile:
     path: Annotated[
         Path, Argument(metavar="CHANNELS", help="A NumPy, MATLAB, Octave, HDF5, CSV or raw file.")
     ]
-    var: Annotated[str | None, _option(help="The variable that holds the channels, or REAL,IMAG.")] = None
+    var: Annotated[str | None, _option(help="The variable, a pair REAL,IMAG or a pattern with *.")] = None
     axes: Annotated[
         str | None,
         _option(

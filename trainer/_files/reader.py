@@ -51,7 +51,7 @@ def read_channels(
         path: The file. Its content decides the format.
         shape: (antennas, subcarriers), such as `model.shape`, to find the axes by.
         array: The panel (nx, ny), to find the antenna axis by when there is no model yet.
-        var: The variable, if several could be the channels. "H_re,H_im" names a pair.
+        var: The variable, if several could be the channels. "H_re,H_im" names a pair, and "ue*" a set.
         axes: One word per axis, such as "sample,ue_antenna,antenna,subcarrier". More words split
             flat rows, as in "sample,complex,antenna=32,subcarrier=52".
         csinet: The file has the layout of CsiNet's COST2100 sets.

@@ -1,9 +1,9 @@
 """One numeric array in a file, whatever the format."""
 
+import dataclasses
 import enum
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Priority(enum.IntEnum):
     ALIAS = 2  # a second name for an array: never taken unasked
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Stored:
     name: str
     shape: tuple[int, ...]  # as the tool that wrote the file shows it
@@ -62,6 +62,10 @@ def is_numeric(dtype: np.dtype) -> bool:
     return dtype.kind in "cfiu" or _part_fields(dtype) is not None
 
 
+def holds_numbers(dtype: np.dtype) -> bool:
+    return is_numeric(dtype) or any(holds_numbers(dtype[field].base) for field in dtype.names or ())
+
+
 def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
     joined = real.astype(np.result_type(real, imag, np.complex64))
     joined.imag = imag
@@ -84,6 +88,30 @@ def stored(
         return values if fields is None else join_parts(values[fields[0]], values[fields[1]])
 
     return Stored(name, shape, dtype.kind == "c" or fields is not None, from_matlab, read_numbers)
+
+
+def arrays_in(
+    name: str,
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    read: Callable[[Window], np.ndarray],
+    *,
+    from_matlab: bool,
+) -> list[Stored]:
+    """The array if it is numbers, or else each numeric field of its records."""
+    if is_numeric(dtype):
+        return [stored(name, shape, dtype, read, from_matlab=from_matlab)]
+
+    def in_field(field: str) -> list[Stored]:
+        def read_field(window: Window) -> np.ndarray:
+            within = (slice(None),) * len(shape) + window[len(shape) :]
+            return read(window[: len(shape)])[field][within]
+
+        whole = shape + dtype[field].shape
+        return arrays_in(f"{name}.{field}", whole, dtype[field].base, read_field, from_matlab=from_matlab)
+
+    fields = (array for field in dtype.names or () for array in in_field(field))
+    return [dataclasses.replace(array, priority=Priority.RESERVE) for array in fields]
 
 
 def in_memory(name: str, array: np.ndarray, *, from_matlab: bool) -> Stored:

@@ -12,7 +12,7 @@ from ..stored import Stored, Warn
 from .arranged import Arranged
 from .roles import ANTENNA, COMPLEX, HOW, SAMPLE, SUBCARRIER, Expected, Roles
 from .smoothness import SMOOTH, corner_phases, correlation
-from .split import Sizes, find_split, split_axes
+from .split import Sizes, find_splits, split_axes
 
 _CLEARLY_LESS = 0.6
 _MOST_OFFERED = 3
@@ -48,11 +48,10 @@ def flat_splits(array: Stored, expected: Expected) -> list[tuple[Roles, Sizes]]:
     splits = []
     for roles in _orders(array) if expected.num_antennas else []:
         if len(roles) > len(array.long_axes):
-            split = find_split(array, [(role, None) for role in roles], expected)
-            splits += [] if split is None else [(roles, split)]
-    # Samples with an axis of their own are far likelier than samples that share one.
-    alone = [(roles, split) for roles, split in splits if len(split[-(roles[-1] == SAMPLE)]) == 1]
-    return alone or splits
+            splits += [
+                (roles, split) for split in find_splits(array, [(role, None) for role in roles], expected)
+            ]
+    return splits
 
 
 def _try(array: Stored, roles: Roles, split: Sizes) -> _Reading:
@@ -82,17 +81,34 @@ def _count_subcarriers(run: Stored, num_antennas: int | None) -> int | None:
     return next((count for count in counts if _jumps_every(count, start)), None)
 
 
-def _is_evident(reading: _Reading, expected: Expected) -> bool:
-    if not (reading.shaped.is_complex and reading.is_plain and reading.roughness < 2 * SMOOTH):
-        return False
+def _has_right_width(reading: _Reading, expected: Expected) -> bool:
     if expected.num_subcarriers is not None:
         return True
     channels = Arranged(reading.shaped, reading.roles)  # a wrong --array divides a smooth row too
     return _jumps_every(channels.shape[-1], channels.read(0, min(8, channels.shape[0])).ravel())
 
 
+def _is_evident(reading: _Reading, expected: Expected) -> bool:
+    is_smooth = reading.roughness < 2 * SMOOTH
+    return (
+        reading.shaped.is_complex and reading.is_plain and is_smooth and _has_right_width(reading, expected)
+    )
+
+
+def _likeliest(readings: list[_Reading], expected: Expected) -> list[_Reading]:
+    """Smoothest first. Samples share an axis only if the data speak against one of their own."""
+    readings = sorted(readings, key=lambda reading: reading.roughness)
+    close = [reading for reading in readings if _CLEARLY_LESS * reading.roughness <= readings[0].roughness]
+    plain = [reading for reading in close if reading.is_plain]
+    if plain and (plain[0].roughness > 2 * SMOOTH or _has_right_width(plain[0], expected)):
+        return plain
+    return sorted(close, key=lambda reading: reading.is_plain)
+
+
 def _no_reading(array: Stored, expected: Expected, offers: list[_Reading]) -> CsifbError:
     flattened = f"If its channels are flattened, add {' or '.join(map(str, offers))}. " if offers else ""
+    if len(array.long_axes) == 2 and not offers:
+        flattened = "If its channels are flattened, delete any other columns, such as a time. "
     if len(array.long_axes) == 1 and not offers and expected.num_subcarriers is None:
         count = _count_subcarriers(array, expected.num_antennas)
         return CsifbError(
@@ -117,9 +133,7 @@ def _no_reading(array: Stored, expected: Expected, offers: list[_Reading]) -> Cs
 
 def guess_flat(array: Stored, expected: Expected, warn: Warn) -> tuple[Stored, Roles]:
     """Read flat complex numbers if the data show their order. Otherwise offer the likeliest orders."""
-    readings = [_try(array, *found) for found in flat_splits(array, expected)]
-    readings.sort(key=lambda reading: reading.roughness)
-    close = [reading for reading in readings if _CLEARLY_LESS * reading.roughness <= readings[0].roughness]
+    close = _likeliest([_try(array, *found) for found in flat_splits(array, expected)], expected)
     if len(close) == 1 and _is_evident(close[0], expected):
         warn(f"{array} is flat, and smoothest when read as {close[0]}. Use --axes to confirm or change that")
         return close[0].shaped, close[0].roles

@@ -38,10 +38,20 @@ def _in_trains_order(array: Stored, expected: Expected) -> Roles | None:
         return None
     leading = [axis for axis in array.long_axes if axis < len(shape) - 2]
     if len(leading) > 1:
-        return order
+        return order if expected.sizes or len(array.long_axes) > 3 else None
     # Axes of length 1 are dropped, unless that would leave the samples to pass for subcarriers.
     is_narrowband = leading and shape[-1] == 1 and expected.num_subcarriers is None
     return (*[SAMPLE] * (len(shape) - 2), ANTENNA, SUBCARRIER) if is_narrowband else None
+
+
+def _has_cells_with_ue_antennas(array: Stored, expected: Expected) -> bool:
+    """As DeepMIMO and Wi-Fi capture tools keep them."""
+    return (
+        (array.is_complex, array.cell_axis, array.long_axes) == (True, 3, [0, 1, 2, 3])
+        and array.shape[0] <= _MOST_UE_ANTENNAS
+        and expected.num_antennas not in (None, array.shape[0])
+        and expected.fits(array.shape, MATLAB_ORDERS[4])
+    )
 
 
 def _readings(array: Stored, expected: Expected) -> list[Roles]:
@@ -142,6 +152,8 @@ def guess_axes(array: Stored, expected: Expected, warn: Warn) -> tuple[Stored, R
         if expected.num_subcarriers is None and along_frequency < ROUGH and along_samples > SMOOTH:
             raise _ask(array, [_swapped(roles), roles])
         doubt = "are read in train's order,"
+    elif _has_cells_with_ue_antennas(array, expected):
+        roles, doubt = MATLAB_ORDERS[4], "are read with UE antennas first,"
     elif readings := _readings(array, expected):
         roles, doubt = _choose(array, readings, expected)
     else:

@@ -7,7 +7,7 @@ from csifb_kernel import CsifbError
 
 from ..stored import Stored
 from .roles import CELL, COMPLEX, HOW, ORDERS, SAMPLE, Expected, Roles, size_of, spread
-from .split import Word, find_split, split_axes
+from .split import Word, find_splits, split_axes
 
 _WORDS = dict.fromkeys(("user", "ue", "time", "batch", "packet", "symbol"), SAMPLE)
 _WORDS |= {role: role for role in (*ORDERS[5], COMPLEX, CELL)}
@@ -45,7 +45,7 @@ def name_axes(array: Stored, words: Sequence[Word], expected: Expected) -> tuple
     named, roles, shaped = tuple(role for role, _ in words), _one_each(array, words), array
     may_split = len(array.long_axes) < len(words) <= _MOST_WORDS
     if may_split and (roles is None or not expected.fits(array.shape, roles)):
-        split = find_split(array, words, expected)
+        split = next(find_splits(array, words, expected), None)
         if split is not None:
             shaped, roles = split_axes(array, split), named
     if roles is None and len(words) < len(array.long_axes):

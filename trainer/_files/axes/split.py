@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,22 +21,24 @@ def _solve(side: int, sizes: Sequence[int | None]) -> list[int] | None:
     return [side // known if size is None else size for size in sizes]
 
 
-def find_split(array: Stored, words: Sequence[Word], expected: Expected) -> Sizes | None:
-    """Deal the words out to the axes in order, so that each axis leaves at most one size to find."""
+def find_splits(array: Stored, words: Sequence[Word], expected: Expected) -> Iterator[Sizes]:
+    """Deal the words out to the axes in order, so that each axis leaves at most one size to find.
+
+    Deals that give the samples an axis of their own come first.
+    """
     roles = tuple(role for role, _ in words)
     known = {role: size for role, size in expected.sizes.items() if roles.count(role) == 1} | {COMPLEX: 2}
     sizes = [size or known.get(role) for role, size in words]
     sides = [array.shape[axis] for axis in array.long_axes]
     if not sides or array.size == 0:
-        return None
+        return
     all_cuts = itertools.combinations(range(1, len(words)), len(sides) - 1)
     deals = [[slice(*ends) for ends in itertools.pairwise((0, *cuts, len(words)))] for cuts in all_cuts]
     for deal in sorted(deals, key=lambda deal: (SAMPLE,) not in [roles[hand] for hand in deal]):
         solved = [_solve(side, sizes[hand]) for side, hand in zip(sides, deal, strict=True)]
         split = [group for group in solved if group is not None]
         if len(split) == len(sides) and expected.fits(tuple(itertools.chain(*split)), roles):
-            return split
-    return None
+            yield split
 
 
 def split_axes(array: Stored, split: Sizes) -> Stored:

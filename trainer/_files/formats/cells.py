@@ -12,7 +12,9 @@ _UNIT_FIRST = re.compile(rf"(?:^|(?<=[+-]))(?:im|i|j)\*?({_REAL})$")
 _UNIT_LAST = re.compile(r"\*?(?:im|i|j)$")
 _PAIR = re.compile(rf"(?:complex)?[(\[{{]([+-]?{_REAL})[,;]([+-]?{_REAL})[)\]}}]")
 _EXPONENT = re.compile(r"(?<=[\d.])(?:d|\*\^)(?=[+-]?\d)")
-_MISSING = {"", "na", "n/a", "#n/a", "#num!", "null", "none"}
+_MISSING = re.compile(r"|na|#?n/a|#[a-z/0]+[!?]|null|none")
+_UNCLEAR_SIGN = re.compile(r"\(\d*\.?\d+\)")  # negative to an accountant
+_HEADING = re.compile(r"(?:im|i|j)\d*|.*_.*")  # which Python would take for a number
 _BRACKETED = re.compile(r"\([^()]*\)")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +|(?<=[\d.]) +([+-])(?=[\d.]+(?:[eE][+-]?\d+)?\*?[ijIJ])")
 _HIDDEN = "\ue000"  # stands in for a separator that separates nothing
@@ -21,12 +23,12 @@ _HIDDEN = "\ue000"  # stands in for a separator that separates nothing
 def parse_number(cell: str, decimal_comma: bool) -> complex | None:
     """None if it is no number. A gap is NaN, so that its channel is named as bad."""
     text = _EXPONENT.sub("e", "".join(cell.lower().split()).strip("'"))
-    if text in _MISSING:
+    if _MISSING.fullmatch(text):
         return complex("nan")
     if pair := _PAIR.fullmatch(text):
         return complex(float(pair[1]), float(pair[2]))
     text = (text.replace(",", ".") if decimal_comma else text).replace("+-", "-")
-    if re.fullmatch(r"(?:im|i|j)\d*|.*_.*", text):  # a heading
+    if _HEADING.fullmatch(text) or _UNCLEAR_SIGN.fullmatch(text):
         return None
     try:
         return complex(_UNIT_LAST.sub("j", _UNIT_FIRST.sub(r"\1j", text.strip("()"))))
@@ -78,7 +80,7 @@ class Dialect:
         return [cell.replace(_HIDDEN, self.separator) for cell in cells] if _HIDDEN in line else cells
 
     def read(self, line_number: int, line: str) -> Row:
-        if "_" not in line and re.search(r"\d", line):
+        if "_" not in line and re.search(r"\d", line) and not _UNCLEAR_SIGN.search(line):
             with contextlib.suppress(ValueError):  # the usual spellings, ten times as fast
                 return Row(line_number, np.array([*map(complex, self.split(line.replace("i", "j")))]), {})
         cells = self.split(line)

@@ -17,7 +17,7 @@ import numpy as np
 from csifb_kernel import CsifbError
 
 from ..axes.roles import is_label
-from ..stored import Priority, Stored, Window, check_claim, damage, is_numeric, stored, unreadable
+from ..stored import Priority, Stored, Window, arrays_in, check_claim, damage, holds_numbers, unreadable
 
 _NOT_NUMBERS = (b"char", b"logical")
 _NOT_ARRAYS = ("MATLAB_object_decode", "MATLAB_sparse")
@@ -82,7 +82,7 @@ def _bytes_held(dataset: Any) -> int:
     return int(dataset.id.get_num_chunks() * math.prod(dataset.chunks) * dataset.dtype.itemsize)
 
 
-def _describe(path: Path, name: str, location: Any, dataset: Any, reverse: bool) -> Stored:
+def _describe(path: Path, name: str, location: Any, dataset: Any, reverse: bool) -> list[Stored]:
     """`location` holds the names and references that lead to the dataset."""
     shape = (0, 0) if dataset.attrs.get("MATLAB_empty") else dataset.shape[:: -1 if reverse else 1]
     item_bytes, held = dataset.dtype.itemsize, _bytes_held(dataset)
@@ -96,8 +96,8 @@ def _describe(path: Path, name: str, location: Any, dataset: Any, reverse: bool)
             item = functools.reduce(lambda group, step: group[step], location, file)
             return _read(name, item, window[::-1]).T if reverse else _read(name, item, window)
 
-    array = stored(name, shape, dataset.dtype, read, from_matlab=reverse)
-    return dataclasses.replace(array, axes=label) if is_label(label) else array
+    arrays = arrays_in(name, shape, dataset.dtype, read, from_matlab=reverse)
+    return [dataclasses.replace(array, axes=label) for array in arrays] if is_label(label) else arrays
 
 
 def _as_text(key: bytes) -> str:
@@ -136,8 +136,13 @@ class _Walk:
     def _enter(self, name: str, parent: Any, location: tuple[Any, ...], in_octave: bool) -> list[Stored]:
         try:
             item = parent[location[-1]]
+            if "{" in name and isinstance(item, h5py.Dataset) and item.size == 1 and item.dtype.kind != "O":
+                return []  # a capture has a dozen scalars for each packet
             self._visits[item.id] += "MATLAB_empty" not in item.attrs  # all empty cells are one object
-            visits, is_leaf = self._visits[item.id], isinstance(item, h5py.Dataset) and is_numeric(item.dtype)
+            visits, is_leaf = (
+                self._visits[item.id],
+                isinstance(item, h5py.Dataset) and holds_numbers(item.dtype),
+            )
             if item.id in self._inside or (visits > _MOST_VISITS and not is_leaf):
                 return []
             self._inside.append(item.id)
@@ -164,8 +169,8 @@ class _Walk:
             for index, reference in enumerate(item[()].ravel(), 1):
                 for array in self._enter(f"{name}{{{index}}}", self._file, (reference,), in_octave):
                     yield dataclasses.replace(array, priority=max(array.priority, Priority.RESERVE))
-        elif is_numeric(item.dtype) and item.attrs.get("MATLAB_class") not in _NOT_NUMBERS:
-            yield _describe(self._path, name, location, item, self._from_matlab or in_octave)
+        elif holds_numbers(item.dtype) and item.attrs.get("MATLAB_class") not in _NOT_NUMBERS:
+            yield from _describe(self._path, name, location, item, self._from_matlab or in_octave)
 
 
 def list_arrays(path: Path, *, from_matlab: bool) -> list[Stored]:

@@ -9,7 +9,16 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 
-from ..stored import MOST_COMPRESSION, Stored, Window, check_claim, damage, is_numeric, stored, unreadable
+from ..stored import (
+    MOST_COMPRESSION,
+    Stored,
+    Window,
+    arrays_in,
+    check_claim,
+    damage,
+    holds_numbers,
+    unreadable,
+)
 
 MAGIC, ZIP_MAGIC = b"\x93NUMPY", (b"PK\x03\x04", b"PK\x05\x06")
 
@@ -18,7 +27,7 @@ def _read_header(name: str, file: IO[bytes], size: int) -> tuple[tuple[int, ...]
     major, _ = np.lib.format.read_magic(file)
     read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     shape, fortran_order, dtype = read(file)
-    if is_numeric(dtype):
+    if holds_numbers(dtype) and not dtype.hasobject:
         check_claim(name, shape, dtype.itemsize, size - file.tell())
     return shape, fortran_order, dtype
 
@@ -32,14 +41,14 @@ def list_npy(path: Path) -> list[Stored]:
             "it holds pickled Python objects, not numbers, and loading those can run code: if you trust it, "
             "load it with allow_pickle=True, np.stack the channels and save that"
         )
-    if not is_numeric(dtype):
+    if not holds_numbers(dtype):
         raise CsifbError(f"it holds {dtype}, not numbers: save one complex array with np.save")
 
     def read(window: Window) -> np.ndarray:
         # A map per read, so that the pages of a large file do not pile up in this process.
         return np.array(np.memmap(path, dtype, "r", offset, shape, "F" if fortran_order else "C")[window])
 
-    return [stored("the array", shape, dtype, read, from_matlab=False)]
+    return arrays_in("the array" if dtype.names is None else "array", shape, dtype, read, from_matlab=False)
 
 
 def _list_member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> list[Stored]:
@@ -57,9 +66,9 @@ def _list_member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) 
             return np.lib.format.read_array(file, allow_pickle=False)
 
     return (
-        [stored(name, shape, dtype, lambda window: load()[window], from_matlab=False)]
-        if is_numeric(dtype)
-        else []
+        []
+        if dtype.hasobject
+        else arrays_in(name, shape, dtype, lambda window: load()[window], from_matlab=False)
     )
 
 

@@ -17,8 +17,9 @@ from .foreign import FORMATS
 from .text import decode
 
 _LOOKALIKES = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
-_COMMENT = re.compile(r'\s*(?:#(?!N/A|NUM)|%|//|"?sep=)')
+_COMMENT = re.compile(r'\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|"?sep=)')
 _SNIFFED_LINES = 20
+_MOST_DIGIT_RUNS_IN_A_LABEL = 6
 
 
 def _refuse_grouped_digits(text: str, dialect: Dialect) -> None:
@@ -33,10 +34,20 @@ def _refuse_grouped_digits(text: str, dialect: Dialect) -> None:
             )
 
 
+def _unwrap(line: str) -> str:
+    """One list in square brackets is the whole row. Loggers put other fields around it."""
+    if line.count("[") > 1 or line.count("]") > 1:
+        return line
+    inside = line.rpartition("[")[2].partition("]")[0]
+    return (
+        inside if inside != line and len(re.findall(r"\d+", inside)) > _MOST_DIGIT_RUNS_IN_A_LABEL else line
+    )
+
+
 def _read_rows(text: str) -> list[Row]:
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
-    numbered = enumerate(text.split("\n"), 1)
+    numbered = enumerate(map(_unwrap, text.split("\n")), 1)
     lines = {number: line for number, line in numbered if re.search(r"\w", line) and not _COMMENT.match(line)}
     if not lines:
         return []

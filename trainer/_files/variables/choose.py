@@ -1,12 +1,13 @@
 """The one array that is the channels: by its name, or because no other could be."""
 
 import os
+import re
 from collections.abc import Callable
 
 from csifb_kernel import CsifbError
 
 from ..stored import Priority, Stored, Warn
-from .nested import EVERY_CELL, gather
+from .nested import EVERY_CELL, as_one_set, gather
 from .pairs import find_pairs, pair
 
 Test = Callable[[Stored], bool]
@@ -48,6 +49,13 @@ def _named(arrays: list[Stored], var: str) -> Stored | None:
     return None
 
 
+def _matching(arrays: list[Stored], var: str, fits: Test) -> Stored | None:
+    """The set of all whose names fit a pattern with *."""
+    pattern = re.compile(".*".join(map(re.escape, _canonical(var).split("*"))))
+    members = [array for array in arrays if pattern.fullmatch(_canonical(array.name))]
+    return members[0] if len(members) == 1 else as_one_set(var, members, fits)
+
+
 def _candidates(arrays: list[Stored], fits: Test, fits_if_flat: Test) -> list[Stored]:
     usual = [array for array in arrays if array.priority == Priority.USUAL]
     for pool in (usual, arrays):
@@ -71,7 +79,8 @@ def _unnamed(
     chosen, *others = _candidates(arrays, fits, fits_if_flat)
     if others:
         raise CsifbError(
-            f"several arrays could be the channels. Choose one with --var: {_listing([chosen, *others])}"
+            "several arrays could be the channels. Join them with a pattern such as 'ue*', or choose one "
+            f"with --var: {_listing([chosen, *others])}"
         )
     for array in faults[:_MOST_LISTED]:
         warn(f"{array.name} is ignored, because {array.fault}")
@@ -88,7 +97,7 @@ def choose_variable(
         faults = [array for array in found if array.fault]
         chosen: Stored | None = _unnamed(_with_pairs_joined(sets), faults, fits, fits_if_flat, warn)
     else:
-        chosen = _named(sets, var) or _named(found, var)
+        chosen = _named(sets, var) or _named(found, var) or _matching(_with_pairs_joined(sets), var, fits)
     if chosen is None:
         choices = _listing(_with_pairs_joined(sets)) or "nothing, as it holds no numeric array"
         raise CsifbError(f"it has no array called {var!r}. Choose --var from: {choices}")

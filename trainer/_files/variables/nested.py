@@ -64,7 +64,7 @@ def _combine(name: str, members: list[Stored]) -> Stored | None:
     return _join(name, members, shapes, uneven[0] if uneven else first.cell_axis or 0)
 
 
-def _as_one_set(name: str, members: list[Stored], fits: Callable[[Stored], bool]) -> Stored | None:
+def as_one_set(name: str, members: list[Stored], fits: Callable[[Stored], bool]) -> Stored | None:
     kept = [member for member in members if member.size]
     if len({member.shape for member in kept}) > 1:
         kept = list(filter(fits, kept)) or kept
@@ -88,6 +88,6 @@ def gather(arrays: list[Stored], fits: Callable[[Stored], bool]) -> list[Stored]
         families[_pattern(array.name)].append(array)
     gathered = []
     for name, members in families.items():
-        whole = _as_one_set(name, members, fits)
+        whole = as_one_set(name, members, fits)
         gathered += members if whole is None else [whole]
     return gathered
