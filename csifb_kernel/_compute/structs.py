@@ -20,6 +20,8 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_builtin, models, register_model, type_callable, typeof_impl
 from numba.np.arrayobj import populate_array
 
+from .cache import BUILD_TAG, SETTINGS
+
 _WORD = ir.IntType(64)
 
 
@@ -29,7 +31,8 @@ class _StructType(types.Type):
         for name, kind in zip(instance_class._fields, kinds, strict=True):
             self.members[name] = self.words, kind
             self.words += _count_words(kind)
-        layout = f"{instance_class.__module__}{instance_class._fields}{kinds}"
+        # A user's cache=True function holds a copy of our code. A new type makes Numba compile it anew.
+        layout = f"{BUILD_TAG}{SETTINGS}{instance_class.__module__}{instance_class._fields}{kinds}"
         super().__init__(f"{instance_class.__name__}_{hashlib.sha256(layout.encode()).hexdigest()[:8]}")
 
 

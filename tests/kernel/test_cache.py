@@ -3,12 +3,13 @@
 import errno
 import importlib.util
 import os
+import shutil
 
 import numba
 import pytest
 
 from csifb_kernel._compute import cache
-from tests.support import run_python
+from tests.support import ROOT, run_python
 
 SOURCE = """
 from csifb_kernel._compute.jit import cached_kernel
@@ -16,6 +17,30 @@ from csifb_kernel._compute.jit import cached_kernel
 @cached_kernel
 def double(number):
     return 2 * number
+"""
+RELEASE = """
+from typing import NamedTuple
+from ._compute.jit import cached_kernel
+from ._compute.structs import pack, unpack
+
+class State(NamedTuple):
+    number: int
+
+@cached_kernel
+def entry(state):
+    return {} * unpack(state).number
+
+state = pack(State(1))
+"""
+USER = """
+import numba
+from csifb_kernel.small import entry, state
+
+@numba.njit(cache=True)
+def call(state):
+    return entry(state)
+
+print(call(state), "cached" if call.stats.cache_hits else "compiled")
 """
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -86,3 +111,15 @@ def test_the_tag_follows_numbas_version():
         "import numba; numba.__version__ += '1'; from csifb_kernel._compute.cache import *; print(BUILD_TAG)"
     )
     assert run_python(code).strip() != cache.BUILD_TAG == cache._build_tag()
+
+
+def test_a_users_cached_function_follows_an_upgrade(tmp_path):
+    shutil.copytree(
+        ROOT / "csifb_kernel", tmp_path / "csifb_kernel", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (tmp_path / "user.py").write_text(USER)
+    outputs = []
+    for release in (1, 1, 2):
+        (tmp_path / "csifb_kernel" / "small.py").write_text(RELEASE.format(release))
+        outputs.append(run_python("import user", cwd=tmp_path, PYTHONDONTWRITEBYTECODE="1").strip())
+    assert outputs == ["1 compiled", "1 cached", "2 compiled"]
