@@ -71,10 +71,7 @@ class Channels:
         return np.asarray(self[:], dtype)
 
     def __repr__(self) -> str:
-        count = (
-            f"{len(self)} users with {self.shape[1]} reports"
-            if len(self.shape) == 5
-            else f"{len(self)} channels"
-        )
+        count = f"{len(self)} {'user' if len(self.shape) == 5 else 'channel'}{'s' * (len(self) != 1)}"
+        count += f" with {self.shape[1]} reports" if len(self.shape) == 5 else ""
         sides = " x ".join(map(str, self.shape[1:][-3:]))
         return printable(f"{count} of {sides} from {self._request.path}: {self._origin}")
