@@ -18,6 +18,7 @@ from csifb_trainer._cli.output import print_table
 SNR_DB = 10
 CODECS = ("pca", "adaptive")
 RESOURCE_BLOCK_HZ = 180e3
+Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def run(main: Callable[[argparse.Namespace], None], parser: argparse.ArgumentPar
         sys.exit(f"error: {error}")
 
 
-def show(title: str, rows: Sequence[dict[str, Any]]) -> None:
+def show(title: str, rows: Sequence[Row]) -> None:
     print(f"\n{title}\n")
     print_table(rows)
     sys.stdout.flush()

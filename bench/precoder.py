@@ -1,73 +1,128 @@
-"""Precoder feedback against Rel-16 enhanced Type II, on the same channels, noise and bits.
-
-Type II takes the two halves of the ports for two polarisations. The simulator has only one, so
-bring dual-polarised channels for a fair match.
-"""
+"""Precoder feedback at ranks 1 to 4 against enhanced Type II, on the same channels, noise and bits."""
 
 import argparse
 import time
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from bench.data import SNR_DB, estimates, load_cell, parser_for, run, show
-from bench.timing import codec_calls, cycling, dense_product, race
+from bench.data import (
+    SNR_DB,
+    Cell,
+    Row,
+    estimates,
+    like_nr,
+    load_cell,
+    parser_for,
+    run,
+    show,
+    simulated_cell,
+    stored_set,
+)
+from bench.timing import cycling, race
+from csifb_kernel import Decoder, Encoder, Model
+from csifb_trainer._channels.blocks import as_reports, normalise
 from csifb_trainer._evaluation import type2
-from csifb_trainer._evaluation.conditions import Conditions
-from csifb_trainer._evaluation.outcomes import score
-from csifb_trainer._evaluation.ways import Function, RoundTrip, round_trip_of
+from csifb_trainer._evaluation.layers import throughput
+from csifb_trainer._evaluation.scores import evaluate
+from csifb_trainer._evaluation.ways import Separate
+
+_UE_ANTENNAS = 4
+_MAX_BITS = 600
+_COMBINATIONS = (1, 3, 4, 6)  # Type II's settings whose sizes are the lengths compared
+_CHOICE_BITS, _CHOICE_SNRS_DB = 300, (-15, 0, 15)
+_LARGE_ARRAY, _LARGE_SUBBANDS = (32, 4), 19
+
+
+def _ranks(channels: np.ndarray) -> range:
+    return range(1, 1 + min(as_reports(channels).shape[1], _UE_ANTENNAS))
+
+
+def _against_type2(model: Model, channels: np.ndarray, ranks: Sequence[int] = ()) -> Iterator[Row]:
+    for rank in ranks or _ranks(channels):
+        legal = type2.legal_codebooks(model.array, model.shape[1], model.subband, rank)
+        sizes = {one.bits for one in legal if one.combination in _COMBINATIONS}
+        lengths = sorted(bits for bits in sizes if Separate(model, rank).min_bits <= bits <= model.max_bits)
+        summary = evaluate(model, channels, lengths, snr_db=SNR_DB, rank=rank, against={"": None}).summary()
+        for own, peer in zip(summary["results"], summary["against"][""], strict=True):
+            yield {
+                "rank": rank,
+                "bits": own["bits"],
+                "sgcs": own["sgcs"],
+                "Type II's SGCS": f"{peer['sgcs']:.3f}",
+                "bits for it": peer["model_bits_to_match"],
+                "throughput": own["throughput"],
+                "Type II's": f"{peer['throughput']:.2f}",
+                "perfect": f"{summary['perfect']['throughput']:.2f}",
+            }
+
+
+def _rank_choice(model: Model, channels: np.ndarray) -> Iterator[Row]:
+    truth, noisy = as_reports(normalise(channels)), as_reports(estimates(channels))
+    encoder, decoder, bits, ranks = Encoder(model), Decoder(model), _CHOICE_BITS, _ranks(channels)
+    reported = [decoder.decode_batch(encoder.encode_batch(noisy, bits, rank=r), bits, rank=r) for r in ranks]
+    for snr_db in _CHOICE_SNRS_DB:
+        rates = np.array([throughput(truth, layers, snr_db) for layers in reported])
+        chosen = np.array([encoder.choose_rank(h, bits, snr_db, max_rank=ranks[-1]) for h in noisy])
+        got, best = rates[chosen - 1, np.arange(len(chosen))].mean(), rates.max(axis=0).mean()
+        yield {
+            "SNR (dB)": snr_db,
+            "mean rank": f"{chosen.mean():.2f}",
+            "throughput": got,
+            "at each user's best rank": f"{best:.2f}",
+            "share": f"{got / best:.1%}",
+            "best single rank's": f"{rates.mean(axis=1).max() / best:.1%}",
+        }
+
+
+def _costs(model: Model, channels: np.ndarray) -> Iterator[Row]:
+    noisy, encoder, bits, ranks = (
+        as_reports(estimates(channels)),
+        Encoder(model),
+        _CHOICE_BITS,
+        _ranks(channels),
+    )
+    calls = {f"encode, rank {r}": cycling(partial(encoder.encode, rank=r), noisy, bits) for r in ranks}
+    calls["choose_rank"] = cycling(partial(encoder.choose_rank, max_rank=ranks[-1]), noisy, bits, 0)
+    peer = partial(type2.round_trip, array=model.array, subband=model.subband)
+    calls["Type II in NumPy, rank 1"] = cycling(peer, noisy[:, None], bits, 1)
+    for name, times in race(calls).items():
+        yield {"call": name, "p50 us": f"{np.median(times):.0f}", "p99 us": f"{np.quantile(times, 0.99):.0f}"}
+
+
+def _train(cell: Cell, subband: int, max_bits: int) -> Model:
+    start = time.perf_counter()
+    model = cell.train(codec="adaptive", subband=subband, max_bits=max_bits)
+    seconds, size = time.perf_counter() - start, len(model.to_bytes())
+    print(f"\nTrained on {cell.uplink.shape} in {seconds:.1f} s, to a model of {size / 1e6:.2f} MB")
+    return model
 
 
 def main(options: argparse.Namespace) -> None:
-    cell, subband = load_cell(options), options.subband
-    legal = type2.legal_codebooks(cell.array, cell.uplink.shape[2], subband, 1)
-    codebooks = {codebook.combination: codebook for codebook in legal}
+    cell = load_cell(options, "mimo", **like_nr(options.subcarriers, _UE_ANTENNAS))
+    model = _train(cell, options.subband, _MAX_BITS)
+    show("In the model's own cell", list(_against_type2(model, cell.downlink)))
+    if options.sets:
+        show(
+            "In ray-traced streets",
+            list(_against_type2(model, stored_set(options, "traced_downlink"), (1, 2))),
+        )
+    count = len(cell.uplink)
+    micro = like_nr(model.shape[1], _UE_ANTENNAS) | {"scenario": "umi"}
+    other = simulated_cell(cell.array, model.shape[1], count // 2, **micro).downlink
+    show("In a simulated UMi cell", list(_against_type2(model, other)))
+    show(f"choose_rank at {_CHOICE_BITS} bits", list(_rank_choice(model, cell.downlink)))
+    show(f"Cost at {_CHOICE_BITS} bits", list(_costs(model, cell.downlink)))
 
-    def peer(noisy: np.ndarray, bits: int) -> np.ndarray:
-        return type2.round_trip(noisy[:, None], bits, 1, array=cell.array, subband=subband)[:, 0]
-
-    longest = max(codebooks.values(), key=lambda codebook: codebook.bits)
-    settings = {
-        "precoder": {"codec": "adaptive", "subband": subband},
-        "adaptive": {"codec": "adaptive"},
-        "pca, eta 1": {"eta": 1},
-    }
-    models, seconds = {}, {}
-    for name, setting in settings.items():
-        start = time.perf_counter()
-        models[name] = cell.train(max_bits=longest.bits, **setting)
-        seconds[name] = time.perf_counter() - start
-
-    def sgcs(round_trip: RoundTrip, bits: int) -> str:
-        measured = score([Function(round_trip)], cell.downlink, [bits], Conditions(SNR_DB, subband=subband))
-        return f"{measured.outcomes[0].curve[bits].sgcs.mean():.3f}"
-
-    rows = [
-        {"combination": number, "bits": codebook.bits}
-        | {"Type II": sgcs(peer, codebook.bits)}
-        | {name: sgcs(round_trip_of(model), codebook.bits) for name, model in models.items()}
-        for number, codebook in codebooks.items()
-    ]
-    show("SGCS", sorted(rows, key=lambda row: row["bits"]))
-
-    channels = estimates(cell.downlink)
-    calls = {name: codec_calls(model, channels, longest.bits)[0] for name, model in models.items()}
-    calls["Type II, in NumPy"] = cycling(peer, channels[:, None], longest.bits)
-    calls["dense product"] = dense_product(channels)
-    costs = [
-        {
-            "what": name,
-            "encode p50 us": f"{np.median(times):.0f}",
-            "p99 us": f"{np.quantile(times, 0.99):.0f}",
-            "model bytes": len(models[name].to_bytes()) if name in models else 0,
-            "training s": f"{seconds.get(name, 0):.1f}",
-        }
-        for name, times in race(calls).items()
-    ]
-    show(f"Cost at {longest.bits} bits", costs)
+    subcarriers = _LARGE_SUBBANDS * options.subband
+    large = simulated_cell(_LARGE_ARRAY, subcarriers, count // 3, **like_nr(subcarriers, _UE_ANTENNAS))
+    rows = _against_type2(_train(large, options.subband, 2 * _MAX_BITS), large.downlink[: count // 15])
+    show(f"In a simulated cell of 128 ports and {_LARGE_SUBBANDS} subbands", list(rows))
 
 
 if __name__ == "__main__":
     parser = parser_for(__doc__)
     parser.add_argument("--subband", type=int, default=4)
-    parser.set_defaults(array="8x4", subcarriers=52)
+    parser.set_defaults(array="16x2", subcarriers=52, samples=3000)
     run(main, parser)

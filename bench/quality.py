@@ -13,6 +13,7 @@ from bench.data import (
     CODECS,
     SNR_DB,
     Cell,
+    Row,
     estimates,
     load_cell,
     parser_for,
@@ -36,7 +37,6 @@ _FLIPPED_LENGTH = 1024
 _FAULT_LENGTHS = (128, 512, 2048)
 _SNRS_DB = (-5, 0, 5, 10, 20)
 _RAYLEIGH_LENGTHS = (256, 1024, 1536)
-Row = dict[str, Any]
 
 
 def _nmse_db(
