@@ -24,6 +24,10 @@ from .model import Model
 _MOST_SNR_DB = 100  # beyond this, either way, the best rank stays the same
 
 
+def linear_snr(snr_db: float) -> float:
+    return 10 ** (min(max(snr_db, -_MOST_SNR_DB), _MOST_SNR_DB) / 10)
+
+
 def _refusal(name: str, status: int) -> CsifbError:
     fault = "is all zero" if status == ALL_ZERO else "holds NaN or infinity"
     return CsifbError(f"{name} {fault}, so it has no direction to report: skip it or estimate it again")
@@ -86,7 +90,7 @@ class Encoder(Endpoint):
         most = min(whole_number("max_rank", max_rank, 1), MAX_RANK)
         if not isinstance(snr_db, numbers.Real) or math.isnan(snr_db):
             raise CsifbError(f"snr_db must be a number of decibels, not {snr_db!r}")
-        snr = 10 ** (min(max(float(snr_db), -_MOST_SNR_DB), _MOST_SNR_DB) / 10)
+        snr = linear_snr(float(snr_db))
         reports, state = self._as_reports("h", h, (), 1), self._borrow()
         try:
             status, rank = self._choose_rank(

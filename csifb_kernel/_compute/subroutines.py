@@ -50,7 +50,7 @@ def _general(kind: Any) -> Any:
 
 
 @functools.cache
-def _compile(function: Callable[..., Any], argument_types: tuple[Any, ...], inlined: bool) -> Any:
+def compile_part(function: Callable[..., Any], argument_types: tuple[Any, ...], inlined: bool) -> Any:
     target, flags = registry.cpu_target, compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.fastmath, flags.error_model = False, cpu.FastMathOptions({"contract"}), "numpy"
@@ -78,8 +78,8 @@ def register(name: Any, body_for: Callable[[tuple[Any, ...]], Callable[..., Any]
     """The types of the arguments pick the Python function that a call to `name` compiles."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = _compile(body_for(signature.args), signature.args, inlined)
+        result = compile_part(body_for(signature.args), signature.args, inlined)
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, values)
 
-    declare(name, lambda kinds: _compile(body_for(kinds), kinds, inlined).signature, emit)
+    declare(name, lambda kinds: compile_part(body_for(kinds), kinds, inlined).signature, emit)

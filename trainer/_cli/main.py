@@ -18,6 +18,7 @@ from .decode import decode
 from .demo import demo
 from .encode import encode
 from .evaluate import evaluate
+from .export import export
 from .inspect import inspect
 from .output import say
 from .simulate import simulate
@@ -41,7 +42,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, simulate, train, encode, decode, evaluate, inspect):
+for command in (demo, simulate, train, encode, decode, evaluate, inspect, export):
     app.command(cls=_Command)(with_reading_options(command))
 
 

@@ -1,0 +1,110 @@
+/* One side of the library, timed and on a measured stack. c_library.py builds and runs it. */
+#define _DEFAULT_SOURCE
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <time.h>
+#include <ucontext.h>
+#include <unistd.h>
+
+#include "csifb.h"
+
+enum mode { FLOAT, INT16, BFLOAT16, STREAM, RANK };
+enum { STACK_BYTES = 1 << 20, PAINT = 0xA5, MOST_CALLS = 1 << 20 };
+
+static size_t count, entries, image_bytes, input_bytes, state_bytes;
+static int bits, rank, mode;
+static const char *image, *inputs;
+static void *state, *stream, *out;
+
+static const char *map(const char *path, size_t *bytes)
+{
+    int file = open(path, O_RDONLY);
+    *bytes = lseek(file, 0, SEEK_END);
+    return mmap(NULL, *bytes, PROT_READ, MAP_SHARED, file, 0);
+}
+
+static void check(int status)
+{
+    if (status) exit(fprintf(stderr, "%s\n", csifb_status_text(status)) != 0);
+}
+
+static int call(size_t turn)
+{
+    const void *input = inputs + turn % count * (input_bytes / count);
+    size_t size = CSIFB_PAYLOAD_BYTES(bits);
+#ifdef DECODER
+    if (mode == STREAM) return csifb_stream_decode(state, stream, input, size, bits, rank, out, entries);
+    return csifb_decode_ranked(state, input, size, bits, rank, out, entries);
+#else
+    switch (mode) {
+    case FLOAT: return csifb_encode_ranked(state, input, entries, bits, rank, out, size);
+    case INT16: return csifb_encode_ranked_i16(state, input, entries, bits, rank, out, size);
+    case BFLOAT16: return csifb_encode_ranked_bf16(state, input, entries, bits, rank, out, size);
+    case STREAM: return csifb_stream_encode(state, stream, input, entries, bits, rank, out, size);
+    default: return csifb_choose_rank(state, input, entries, bits, 10, 4, out);
+    }
+#endif
+}
+
+static void start(void)
+{
+    check(csifb_init(state, state_bytes, image, image_bytes));
+    if (mode == STREAM) check(csifb_stream_init(stream, csifb_stream_bytes(state), state, 0));
+}
+
+static void call_on_every_input(void)
+{
+    start();
+    for (size_t turn = 0; turn < count; turn++) check(call(turn));
+}
+
+static size_t deepest_stack(void)
+{
+    unsigned char *stack = memset(malloc(STACK_BYTES), PAINT, STACK_BYTES);
+    ucontext_t caller, painted;
+    getcontext(&painted);
+    painted.uc_stack = (stack_t){.ss_sp = stack, .ss_size = STACK_BYTES};
+    painted.uc_link = &caller;
+    makecontext(&painted, call_on_every_input, 0);
+    swapcontext(&caller, &painted);
+    size_t untouched = 0;
+    while (stack[untouched] == PAINT) untouched++;
+    return STACK_BYTES - untouched;
+}
+
+static long long nanoseconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000000000LL + now.tv_nsec;
+}
+
+/* Prints the time of the first result, the sizes of state and stack, and each call's nanoseconds. */
+int main(int argc, char **argv)
+{
+    if (argc != 9) return fputs("image inputs count entries bits rank mode nanoseconds\n", stderr), 2;
+    image = map(argv[1], &image_bytes), inputs = map(argv[2], &input_bytes);
+    count = atol(argv[3]), entries = atol(argv[4]);
+    bits = atoi(argv[5]), rank = atoi(argv[6]), mode = atoi(argv[7]);
+    state_bytes = csifb_state_bytes(image, image_bytes);
+    state = aligned_alloc(CSIFB_ALIGNMENT, state_bytes);
+    stream = aligned_alloc(CSIFB_ALIGNMENT, state_bytes); /* which is more than enough */
+    out = malloc(8 * entries + CSIFB_PAYLOAD_BYTES(bits));
+    start();
+    check(call(0));
+    long long first = nanoseconds();
+    printf("%lld %zu %zu\n", first, state_bytes, deepest_stack());
+
+    static long long times[MOST_CALLS];
+    size_t turns = 0;
+    long long now, stop = nanoseconds() + atoll(argv[8]);
+    while (turns < MOST_CALLS && (now = nanoseconds()) < stop) {
+        check(call(turns));
+        times[turns++] = nanoseconds() - now;
+    }
+    for (size_t turn = 0; turn < turns; turn++) printf("%lld\n", times[turn]);
+    return 0;
+}

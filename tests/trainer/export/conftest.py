@@ -1,0 +1,88 @@
+import functools
+import importlib.util
+import os
+import platform
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from bench.c_library import build_program
+from csifb_kernel._compute.width import LANES
+from csifb_trainer._export.folder import export_all, export_tables
+from csifb_trainer._export.image import IMAGES, images
+from csifb_trainer._export.targets import find_target
+from tests.support import KINDS, trained
+from tests.trainer.export.remote import Remote, Side
+
+ALL_TARGETS = bool(os.environ.get("CSIFB_ALL_TARGETS"))
+
+
+def need(is_there, reason):
+    """With all targets asked for, as in CI, nothing may be skipped."""
+    if not is_there:
+        (pytest.fail if ALL_TARGETS else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def tool():
+    def find(name):
+        need(shutil.which(name), f"{name} is not installed")
+        return name
+
+    return find
+
+
+class Export:
+    """A folder from `csifb export`, and the means to run what is built from it."""
+
+    def __init__(self, name, folder):
+        self.target, self.folder, self.emulator = find_target(name), folder, []
+        if (architecture := self.target.architecture) != platform.machine():
+            self.emulator = [f"qemu-{architecture}", "-L", f"/usr/{architecture}-linux-gnu"]
+            need(
+                shutil.which(self.emulator[0]) and Path(self.emulator[2]).is_dir(),
+                f"it takes qemu-user and a libc for {architecture}: see .ci/run",
+            )
+        export_all(trained(**KINDS["precoder"]), folder, self.target)
+        self.host = self.build(Path(__file__).with_name("host.c"))
+        self.images = functools.cache(self._images)
+
+    def build(self, source, *more):
+        """Returns the command that runs it."""
+        return [*self.emulator, build_program(self.folder, self.target, source, *more)]
+
+    def _images(self, model):
+        if self.target.lanes == LANES:  # which spares a process
+            files = images(model, self.target.build)
+        else:
+            files = export_tables(model, self.folder / "other", self.target)
+        return [files[name] for name in IMAGES]
+
+
+@pytest.fixture(scope="session")
+def exports(tmp_path_factory):
+    need(sys.platform == "linux", "the library is for Linux")
+    need(importlib.util.find_spec("ziglang"), "it takes the extra csifb[export]")
+    return functools.cache(lambda name: Export(name, tmp_path_factory.mktemp(name)))
+
+
+@pytest.fixture(scope="session", params=["native", "x86_64", "aarch64"])
+def export(request, exports):
+    if request.param != "native" and not ALL_TARGETS:
+        pytest.skip("each target compiles for a minute: set CSIFB_ALL_TARGETS=1")
+    return exports(request.param)
+
+
+@pytest.fixture
+def remote(export):
+    remote = Remote([*export.host, export.folder / "libcsifb.so"])
+    yield remote
+    remote.close()
+
+
+@pytest.fixture
+def sides(export, remote):
+    """A model's encoder and decoder in C."""
+    return lambda model: [Side(remote, image, model.shape) for image in export.images(model)]

@@ -1,0 +1,162 @@
+/* csifb: a codec for channel state feedback in FDD massive MIMO. Written by `csifb export`.
+ *
+ * The caller owns all memory. No call allocates, waits, does I/O or touches a global.
+ *
+ *   image   One side's tables for one model: encoder.tables or decoder.tables. It is only read, so it
+ *           may be mapped from a file or linked in, and any number of states may share it.
+ *   state   Scratch for one call at a time: give each thread its own. It points into its image and
+ *           into itself, so both must stay where they are. There is nothing to release.
+ *   stream  What one side remembers of one UE's reports. It works with any state of the same side
+ *           and model, one call at a time, and it may be copied or moved.
+ *
+ * All three must be aligned to CSIFB_ALIGNMENT bytes, and no two buffers of a call may overlap.
+ *
+ * An image is a build product, not a stored format: keep the model, and export it again for each new
+ * library. It is trusted like the library itself. Its checksum finds accidents, not forgeries.
+ * Channels and payloads need no trust: any content is safe.
+ *
+ * A channel is [antenna][subcarrier], with real and imaginary parts interleaved, at any scale.
+ * `entries` counts complex entries. The calls that end in _i16 take 16-bit integers, and those that
+ * end in _bf16 take bfloat16, the high half of a float. Neither `bits` nor `rank` is in the payload:
+ * they travel beside it.
+ */
+#ifndef CSIFB_H
+#define CSIFB_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define CSIFB_ALIGNMENT 64
+#define CSIFB_PAYLOAD_BYTES(bits) (((size_t)(bits) + 7) / 8)
+
+/* What the calls return. A call that refuses leaves its output and its stream as they were. */
+enum csifb_status {
+    CSIFB_OK = 0,
+    CSIFB_BAD_SHAPE = 1,    /* `entries` does not suit the model and the rank */
+    CSIFB_BAD_LENGTH = 2,   /* `bits` is outside the model's range, or under 24 for each layer */
+    CSIFB_BAD_BUFFER = 3,   /* `out_bytes` is too small, or `payload_bytes` is not the payload's size */
+    CSIFB_NOT_FINITE = 4,   /* the channel holds NaN or infinity, or `snr_db` is NaN */
+    CSIFB_ALL_ZERO = 5,     /* the channel has no direction to report */
+    CSIFB_BAD_RANK = 6,     /* the model, or the number of UE antennas, does not allow this rank */
+    CSIFB_OUT_OF_STEP = 7,  /* the report builds on a lost one, and `out` is the last good estimate */
+    CSIFB_NO_ESTIMATE = 8,  /* the same, but there is no estimate yet */
+
+    CSIFB_BAD_POINTER = 32, /* a pointer is null or misaligned */
+    CSIFB_BAD_IMAGE = 33,   /* it is no image, is cut short or is damaged */
+    CSIFB_OTHER_BUILD = 34, /* the image is for another version of csifb or another target */
+    CSIFB_TOO_SMALL = 35,   /* the memory for a state or a stream is too small */
+    CSIFB_BAD_STATE = 36,   /* the state is not initialised, has been moved, or is the other side's */
+    CSIFB_BAD_STREAM = 37,  /* the stream is not initialised, or is another side's or model's */
+    CSIFB_NO_STREAMS = 38,  /* the model has no streams: they take the adaptive codec */
+    CSIFB_INTERNAL = 39     /* a fault in csifb: report it, and initialise the stream again */
+};
+
+/* A line of constant text for any status. */
+const char *csifb_status_text(int status);
+
+/* ---- Images and states ---- */
+
+struct csifb_info {
+    int is_decoder;
+    int nx, ny;             /* the panel; the antenna index is x * ny + y */
+    int antennas, subcarriers;
+    int min_bits, max_bits;
+    int subband;            /* subcarriers that share a precoder, or 0 if whole channels are reported */
+    int max_rank;           /* of a precoder model, or 0 */
+    int max_ue_antennas;
+    int has_streams;
+    char fingerprint[33];   /* of the model, as `csifb inspect` prints it; both sides must agree */
+};
+
+/* Checks a whole image, and describes its model. `image_bytes` is the exact size of the file. */
+int csifb_image_info(const void *image, size_t image_bytes, struct csifb_info *info);
+
+/* The size of a state for this image, a multiple of CSIFB_ALIGNMENT. It is 0 if the image is refused,
+ * and csifb_image_info says why. */
+size_t csifb_state_bytes(const void *image, size_t image_bytes);
+
+/* Checks a whole image, and makes an encoder's or a decoder's state from it. */
+int csifb_init(void *state, size_t state_bytes, const void *image, size_t image_bytes);
+
+/* ---- Separate reports ---- */
+
+/* Writes the CSIFB_PAYLOAD_BYTES(bits) bytes of feedback for one channel to the start of `out`. */
+int csifb_encode(void *state, const float *h, size_t entries, int bits, uint8_t *out, size_t out_bytes);
+int csifb_encode_i16(void *state, const int16_t *h, size_t entries, int bits, uint8_t *out, size_t out_bytes);
+int csifb_encode_bf16(void *state, const uint16_t *h, size_t entries, int bits, uint8_t *out,
+                      size_t out_bytes);
+
+/* Writes the channel, on the scale of a mean entry power of 1. */
+int csifb_decode(void *state, const uint8_t *payload, size_t payload_bytes, int bits, float *out,
+                 size_t entries);
+
+/* ---- Ranks ----
+ * For a precoder model `h` is [ue_antenna][antenna][subcarrier], and `entries` tells the number of UE
+ * antennas. Any other model takes one UE antenna and a rank of 1. */
+
+/* Writes the feedback for the `rank` strongest layers. */
+int csifb_encode_ranked(void *state, const float *h, size_t entries, int bits, int rank, uint8_t *out,
+                        size_t out_bytes);
+int csifb_encode_ranked_i16(void *state, const int16_t *h, size_t entries, int bits, int rank, uint8_t *out,
+                            size_t out_bytes);
+int csifb_encode_ranked_bf16(void *state, const uint16_t *h, size_t entries, int bits, int rank,
+                             uint8_t *out, size_t out_bytes);
+
+/* Writes [layer][antenna][subcarrier]: orthogonal layers at unit entry power, the strongest first.
+ * The base station transmits on their conjugates. */
+int csifb_decode_ranked(void *state, const uint8_t *payload, size_t payload_bytes, int bits, int rank,
+                        float *out, size_t entries);
+
+/* Sets `rank` to the one, up to `max_rank` and fitting in `bits`, that should give the most throughput.
+ * `snr_db` is the total transmit power over the noise, for a channel with a mean entry power of 1.
+ * It takes an encoder's state and a precoder model. */
+int csifb_choose_rank(void *state, const float *h, size_t entries, int bits, double snr_db, int max_rank,
+                      int *rank);
+int csifb_choose_rank_i16(void *state, const int16_t *h, size_t entries, int bits, double snr_db,
+                          int max_rank, int *rank);
+int csifb_choose_rank_bf16(void *state, const uint16_t *h, size_t entries, int bits, double snr_db,
+                           int max_rank, int *rank);
+
+/* ---- Streams ----
+ * Each report is coded against the last, so each UE takes a stream on each side. Only a stream can
+ * read a stream's payloads. */
+
+/* The size of a stream for this state, a multiple of CSIFB_ALIGNMENT. It is 0 if the state is refused
+ * or the model has no streams. */
+size_t csifb_stream_bytes(const void *state);
+
+/* Starts a stream on the state's side. An encoder's makes every `refresh`th report stand alone, unless
+ * that is 0. A decoder's ignores it. */
+int csifb_stream_init(void *stream, size_t stream_bytes, const void *state, unsigned refresh);
+
+/* As csifb_encode_ranked. */
+int csifb_stream_encode(void *state, void *stream, const float *h, size_t entries, int bits, int rank,
+                        uint8_t *out, size_t out_bytes);
+int csifb_stream_encode_i16(void *state, void *stream, const int16_t *h, size_t entries, int bits, int rank,
+                            uint8_t *out, size_t out_bytes);
+int csifb_stream_encode_bf16(void *state, void *stream, const uint16_t *h, size_t entries, int bits, int rank,
+                             uint8_t *out, size_t out_bytes);
+
+/* As csifb_decode_ranked. It may also return CSIFB_OUT_OF_STEP or CSIFB_NO_ESTIMATE. */
+int csifb_stream_decode(void *state, void *stream, const uint8_t *payload, size_t payload_bytes, int bits,
+                        int rank, float *out, size_t entries);
+
+/* For an encoder's stream: the next report stands alone. */
+int csifb_stream_reset(void *stream);
+
+/* For a decoder's stream: a report did not arrive. */
+int csifb_stream_lost(void *stream);
+
+/* Not a status: 1 if a decoder's stream is in step, otherwise 0. It is 0 at the start and after
+ * csifb_stream_lost, until a report that stands alone arrives. */
+int csifb_stream_in_step(const void *stream);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,76 @@
+/* What the entry layer shares. library.py defines BUILD, LAYOUTS and the FIELD names. */
+#pragma GCC visibility push(default)
+#include "csifb.h"
+#pragma GCC visibility pop
+
+enum side { ENCODER, DECODER };
+enum word_kind { NUMBER, IN_TABLES, IN_SCRATCH };
+
+/* As image.py writes it. The words are the kernels' struct, with an offset for each address. A byte
+ * for each word's kind follows them, then the tables, then any start of the scratch that is not zero. */
+struct image {
+    char magic[8], build[32];
+    uint64_t bytes, sums[2]; /* the sums cover all that follows */
+    char fingerprint[32];
+    uint64_t side, layout, nx, ny, subcarriers, subband, min_bits, max_bits, max_rank, max_ue_antennas;
+    uint64_t memory_size, num_words, tables_at, initial_at, scratch_bytes, input_at;
+    uint64_t words[];
+};
+
+/* The scratch follows the words. */
+struct state {
+    const struct state *self;
+    const struct image *image;
+    float *input;
+    uint64_t words[];
+};
+
+struct stream {
+    uint64_t mark; /* of its side */
+    char fingerprint[32];
+    int64_t fields[FIELD_COUNT];
+    _Alignas(CSIFB_ALIGNMENT) float coefficients[];
+};
+
+/* `Call` in entries.py, where an array is its address and its shape. */
+struct call {
+    const int64_t *fields;
+    size_t num_fields;
+    const float *coefficients;
+    size_t num_coefficients;
+    const float *reports;
+    size_t num_reports, layers, antennas, subcarriers;
+    const uint8_t *payloads;
+    size_t num_payloads, payload_bytes;
+    int64_t bits, rank;
+    double snr_db;
+};
+
+typedef int64_t kernel(uint64_t layout, const uint64_t *words, const struct call *call);
+kernel csifb_kernel_encode, csifb_kernel_decode, csifb_kernel_choose_rank;
+
+#define STREAM_MARK(side) (UINT64_C(0x4D52544246495343) + (side))
+
+static inline int is_aligned(const void *pointer, size_t alignment)
+{
+    return pointer && (uintptr_t)pointer % alignment == 0;
+}
+
+static inline int check_state(const struct state *state)
+{
+    if (!is_aligned(state, CSIFB_ALIGNMENT)) return CSIFB_BAD_POINTER;
+    return state->self == state ? CSIFB_OK : CSIFB_BAD_STATE;
+}
+
+static inline int check_stream(const struct stream *stream, enum side side)
+{
+    if (!is_aligned(stream, CSIFB_ALIGNMENT)) return CSIFB_BAD_POINTER;
+    return stream->mark == STREAM_MARK(side) ? CSIFB_OK : CSIFB_BAD_STREAM;
+}
+
+/* In the place of a stream, for a separate report. */
+extern const struct stream csifb_alone;
+
+/* Checks what a kernel cannot, and fills in the call's shape and memory. A layer is a UE antenna too. */
+int csifb_prepare(struct call *call, const struct state *state, enum side side, const struct stream *stream,
+                  size_t entries, size_t most_layers);

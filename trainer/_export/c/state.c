@@ -1,0 +1,195 @@
+/* Images, states and streams. */
+#include <string.h>
+
+#include "internal.h"
+
+const char csifb_build[] = BUILD;
+const struct stream csifb_alone = {0};
+
+static int has_kernel(uint64_t layout)
+{
+    static const uint64_t layouts[] = {LAYOUTS};
+    for (size_t index = 0; index < sizeof layouts / sizeof *layouts; index++)
+        if (layouts[index] == layout) return 1;
+    return 0;
+}
+
+static int is_whole(const struct image *image)
+{
+    const uint32_t *words = (const uint32_t *)image;
+    uint64_t sum = 0, sum_of_sums = 0;
+    for (size_t index = offsetof(struct image, fingerprint) / 4; index < image->bytes / 4; index++)
+        sum_of_sums += sum += words[index];
+    return sum == image->sums[0] && sum_of_sums == image->sums[1];
+}
+
+static int check_image(const struct image *image, size_t bytes)
+{
+    if (!is_aligned(image, CSIFB_ALIGNMENT)) return CSIFB_BAD_POINTER;
+    if (bytes < sizeof *image || memcmp(image->magic, "CSIFBIMG", 8)) return CSIFB_BAD_IMAGE;
+    if (memcmp(image->build, csifb_build, sizeof image->build)) return CSIFB_OTHER_BUILD;
+    if (image->bytes != bytes || !is_whole(image)) return CSIFB_BAD_IMAGE;
+    return has_kernel(image->layout) ? CSIFB_OK : CSIFB_OTHER_BUILD;
+}
+
+static size_t round_up(size_t bytes)
+{
+    return (bytes + CSIFB_ALIGNMENT - 1) / CSIFB_ALIGNMENT * CSIFB_ALIGNMENT;
+}
+
+static size_t scratch_at(const struct image *image)
+{
+    return round_up(sizeof(struct state) + image->num_words * sizeof(uint64_t));
+}
+
+static size_t state_size(const struct image *image)
+{
+    return scratch_at(image) + image->scratch_bytes;
+}
+
+int csifb_image_info(const void *memory, size_t image_bytes, struct csifb_info *info)
+{
+    const struct image *image = memory;
+    int status = is_aligned(info, _Alignof(int)) ? check_image(image, image_bytes) : CSIFB_BAD_POINTER;
+    if (status) return status;
+    *info = (struct csifb_info){
+        .is_decoder = image->side == DECODER,
+        .nx = image->nx,
+        .ny = image->ny,
+        .antennas = image->nx * image->ny,
+        .subcarriers = image->subcarriers,
+        .min_bits = image->min_bits,
+        .max_bits = image->max_bits,
+        .subband = image->subband,
+        .max_rank = image->max_rank,
+        .max_ue_antennas = image->max_ue_antennas,
+        .has_streams = image->memory_size > 0,
+    };
+    memcpy(info->fingerprint, image->fingerprint, sizeof image->fingerprint);
+    return CSIFB_OK;
+}
+
+size_t csifb_state_bytes(const void *image, size_t image_bytes)
+{
+    return check_image(image, image_bytes) ? 0 : state_size(image);
+}
+
+int csifb_init(void *memory, size_t state_bytes, const void *image_memory, size_t image_bytes)
+{
+    struct state *state = memory;
+    const struct image *image = image_memory;
+    int status = check_image(image, image_bytes);
+    if (status) return status;
+    if (!is_aligned(state, CSIFB_ALIGNMENT)) return CSIFB_BAD_POINTER;
+    if (state_bytes < state_size(image)) return CSIFB_TOO_SMALL;
+
+    const uint8_t *kinds = (const uint8_t *)(image->words + image->num_words);
+    const uintptr_t bases[] = {
+        [IN_TABLES] = (uintptr_t)image + image->tables_at,
+        [IN_SCRATCH] = (uintptr_t)state + scratch_at(image),
+    };
+    memset(state, 0, state_size(image));
+    memcpy((char *)state + scratch_at(image), (const char *)image + image->initial_at,
+           image_bytes - image->initial_at);
+    for (size_t index = 0; index < image->num_words; index++)
+        state->words[index] = bases[kinds[index]] + image->words[index];
+    state->input = (float *)(bases[IN_SCRATCH] + image->input_at);
+    state->image = image;
+    state->self = state;
+    return CSIFB_OK;
+}
+
+size_t csifb_stream_bytes(const void *memory)
+{
+    const struct state *state = memory;
+    if (check_state(state) || !state->image->memory_size) return 0;
+    return round_up(sizeof(struct stream) + state->image->memory_size * 2 * sizeof(float));
+}
+
+int csifb_stream_init(void *memory, size_t stream_bytes, const void *state_memory, unsigned refresh)
+{
+    struct stream *stream = memory;
+    const struct state *state = state_memory;
+    size_t size = csifb_stream_bytes(state);
+    if (!size) return check_state(state) ? check_state(state) : CSIFB_NO_STREAMS;
+    if (!is_aligned(stream, CSIFB_ALIGNMENT)) return CSIFB_BAD_POINTER;
+    if (stream_bytes < size) return CSIFB_TOO_SMALL;
+    memset(stream, 0, size);
+    stream->mark = STREAM_MARK(state->image->side);
+    memcpy(stream->fingerprint, state->image->fingerprint, sizeof stream->fingerprint);
+    stream->fields[FIELD_REFRESH] = refresh;
+    return CSIFB_OK;
+}
+
+static int fall_out_of_step(struct stream *stream, enum side side)
+{
+    int status = check_stream(stream, side);
+    if (!status) stream->fields[FIELD_IN_STEP] = 0;
+    return status;
+}
+
+int csifb_stream_reset(void *stream)
+{
+    return fall_out_of_step(stream, ENCODER);
+}
+
+int csifb_stream_lost(void *stream)
+{
+    return fall_out_of_step(stream, DECODER);
+}
+
+int csifb_stream_in_step(const void *memory)
+{
+    const struct stream *stream = memory;
+    return !check_stream(stream, DECODER) && stream->fields[FIELD_IN_STEP];
+}
+
+int csifb_prepare(struct call *call, const struct state *state, enum side side, const struct stream *stream,
+                  size_t entries, size_t most_layers)
+{
+    int status = check_state(state);
+    if (status) return status;
+    const struct image *image = state->image;
+    if (image->side != side) return CSIFB_BAD_STATE;
+    if (stream != &csifb_alone) {
+        if ((status = check_stream(stream, side))) return status;
+        if (memcmp(stream->fingerprint, image->fingerprint, sizeof image->fingerprint))
+            return CSIFB_BAD_STREAM;
+        call->num_coefficients = image->memory_size;
+    }
+    call->fields = stream->fields;
+    call->num_fields = FIELD_COUNT;
+    call->coefficients = stream->coefficients;
+    call->num_reports = call->num_payloads = 1;
+    call->antennas = image->nx * image->ny;
+    call->subcarriers = image->subcarriers;
+    call->layers = entries / (call->antennas * call->subcarriers);
+    if (call->layers > most_layers || call->layers > image->max_ue_antennas) return CSIFB_BAD_SHAPE;
+    return call->layers * call->antennas * call->subcarriers == entries ? CSIFB_OK : CSIFB_BAD_SHAPE;
+}
+
+const char *csifb_status_text(int status)
+{
+    /* Arrays, since a table of pointers would be data that the loader writes to. */
+    static const char lines[][80] = {
+        [CSIFB_OK] = "done",
+        [CSIFB_BAD_SHAPE] = "the number of entries does not suit the model and the rank",
+        [CSIFB_BAD_LENGTH] = "the number of bits is outside the model's range, or too few for the rank",
+        [CSIFB_BAD_BUFFER] = "the payload's buffer has the wrong size for this number of bits",
+        [CSIFB_NOT_FINITE] = "the input holds NaN or infinity",
+        [CSIFB_ALL_ZERO] = "the channel is all zero",
+        [CSIFB_BAD_RANK] = "the model, or the number of UE antennas, does not allow this rank",
+        [CSIFB_OUT_OF_STEP] = "the report builds on a lost one, so this is the last good estimate",
+        [CSIFB_NO_ESTIMATE] = "the report builds on a lost one, and there is no estimate yet",
+        [CSIFB_BAD_POINTER] = "a pointer is null or misaligned: align images, states and streams to 64 bytes",
+        [CSIFB_BAD_IMAGE] = "this is no image, or it is cut short or damaged: copy or export it again",
+        [CSIFB_OTHER_BUILD] = "the image is for another csifb version or target: export it with its library",
+        [CSIFB_TOO_SMALL] = "the memory is too small: see csifb_state_bytes and csifb_stream_bytes",
+        [CSIFB_BAD_STATE] = "the state is not initialised, has been moved, or is the other side's",
+        [CSIFB_BAD_STREAM] = "the stream is not initialised, or is another side's or model's",
+        [CSIFB_NO_STREAMS] = "the model has no streams: train a new one with the adaptive codec",
+        [CSIFB_INTERNAL] = "a fault in csifb: report it",
+    };
+    int is_known = (size_t)status < sizeof lines / sizeof *lines && lines[status][0];
+    return is_known ? lines[status] : "no such status";
+}

@@ -1,0 +1,55 @@
+"""The kernels as C calls them: one report at a time, with the arguments in a struct."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csifb_kernel._api import kernels
+from csifb_kernel._api.encoder import linear_snr
+from csifb_kernel._codecs.memory import Memory
+from csifb_kernel._compute.jit import inline
+from csifb_kernel._compute.structs import Packed, pack, unpack
+
+
+class Call(NamedTuple):
+    """`struct call` in c/internal.h."""
+
+    fields: np.ndarray
+    coefficients: np.ndarray
+    reports: np.ndarray
+    payloads: np.ndarray
+    bits: int
+    rank: int
+    snr_db: float
+
+
+EXAMPLE_CALL = pack(Call(*kernels.NO_MEMORY, kernels.REPORTS, kernels.PAYLOADS, 0, 0, 0.0))
+
+
+def _from_source(function: Any) -> Any:
+    """To be compiled with its caller, where Numba would call its machine code for this processor."""
+    return inline(getattr(function, "py_func", function))
+
+
+_encode_rows, _decode_rows, _choose_rank, _linear_snr = map(
+    _from_source, (kernels.encode_rows, kernels.decode_rows, kernels.choose_rank, linear_snr)
+)
+
+
+def encode(state: Packed, arguments: Packed) -> int:
+    call = unpack(arguments)
+    memory = Memory(call.fields, call.coefficients)
+    return _encode_rows(state, memory, call.reports, call.bits, call.rank, call.payloads)[0]
+
+
+def decode(state: Packed, arguments: Packed) -> int:
+    call = unpack(arguments)
+    memory = Memory(call.fields, call.coefficients)
+    return _decode_rows(state, memory, call.payloads, call.bits, call.rank, call.reports)
+
+
+def choose_rank(state: Packed, arguments: Packed) -> int:
+    """A status, or minus the rank."""
+    call = unpack(arguments)
+    status, rank = _choose_rank(state, call.reports[0], call.bits, _linear_snr(call.snr_db), call.rank)
+    return status or -rank

@@ -1,0 +1,68 @@
+"""Writing an export's files, and leaving alone whatever else its folder holds."""
+
+import contextlib
+import os
+import warnings
+from pathlib import Path
+
+from csifb_kernel import CsifbError, Model
+from csifb_kernel._format.disk import check_target, make_folder, replacing
+
+from .image import IMAGES, images
+from .library import LIBRARIES, libraries
+from .targets import C_SOURCES, Target
+from .toolchain import check_toolchain
+from .worker import run_at_width
+
+_HEADER, _EXAMPLE = "csifb.h", "example.c"
+FILES = (_HEADER, *LIBRARIES, *IMAGES, _EXAMPLE)
+
+
+def _check_places(folder: Path, names: tuple[str, ...]) -> None:
+    make_folder(folder)
+    for path in (folder / name for name in names):
+        if path.is_symlink():
+            raise CsifbError(
+                f"{path} is a link, and what it leads to is not ours to replace: remove the link"
+            )
+        check_target(path)
+
+
+def _write(folder: Path, files: dict[str, bytes]) -> None:
+    """Every file is written before the first replaces an old one."""
+    with contextlib.ExitStack() as drafts:
+        for name, content in files.items():
+            draft = drafts.enter_context(replacing(folder / name))
+            draft.write(content)
+            draft.flush()
+
+
+def export_tables(model: Model, folder: Path, target: Target) -> dict[str, bytes]:
+    """Write the two images. Returns what was written, by name."""
+    _check_places(folder, IMAGES)
+    files = run_at_width(target.lanes, images, model, target.build)
+    _write(folder, files)
+    for library in (folder / name for name in LIBRARIES):
+        if library.is_file() and target.build.encode() not in library.read_bytes():
+            warnings.warn(
+                f"{library} is for another csifb version or target, and will refuse these images: give its "
+                "--target, or leave out --tables-only",
+                stacklevel=2,
+            )
+    return files
+
+
+def export_all(model: Model, folder: Path, target: Target) -> dict[str, bytes]:
+    """Write the images, the libraries, the header and the example. Returns what was written, by name."""
+    check_toolchain()
+    _check_places(folder, (_HEADER, *LIBRARIES, *IMAGES))
+    files = run_at_width(target.lanes, images, model, target.build) | libraries(target)
+    files[_HEADER], example = (C_SOURCES / _HEADER).read_bytes(), folder / _EXAMPLE
+    if not os.path.lexists(example):
+        files[_EXAMPLE] = (C_SOURCES / _EXAMPLE).read_bytes()
+    elif not example.is_file() or example.read_bytes() != (C_SOURCES / _EXAMPLE).read_bytes():
+        warnings.warn(
+            f"{example} is not csifb's example, so it was kept: remove it to get that", stacklevel=2
+        )
+    _write(folder, files)
+    return files

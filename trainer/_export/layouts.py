@@ -1,0 +1,59 @@
+"""The layouts of state that models can have. A kernel is compiled for each."""
+
+import zlib
+
+import numpy as np
+
+from csifb_kernel import Model
+from csifb_kernel._api.endpoint import Endpoint
+from csifb_kernel._codecs.interface import PathChoice
+from csifb_kernel._compute.structs import Packed
+from csifb_kernel._format.container import Envelope, integers, reals
+
+SIDES = ("encoder", "decoder")
+
+
+def new_state(model: Model, side: str, path: PathChoice = "auto") -> Packed:
+    """As an `Encoder` or a `Decoder` holds it, but with no kernel compiled."""
+    return Endpoint(model, path, lambda codec: getattr(codec, side)(path))._borrow()
+
+
+def layout_of(state: Packed) -> int:
+    return zlib.crc32(state.kind.root.name.encode())
+
+
+def _model(*sections: bytes) -> Model:
+    """In format version 1, which never changes."""
+    return Model(Envelope("model", version=1).seal(1, *sections))
+
+
+def _plain_pca(num_antennas: int, num_subcarriers: int) -> Model:
+    size = num_antennas * num_subcarriers
+    return _model(
+        integers(1, num_antennas, 1, num_subcarriers, 1),
+        integers(1, size, 1, size) + bytes(size) + b"\x01\x01" * size,  # one component, with every bin
+        integers(1) + reals(1) + bytes(8 * size),  # a mean of zero
+        reals(1) + bytes(2) + reals(-1, 0, 1, 0),  # its one bit
+    )
+
+
+def _plain_adaptive() -> Model:
+    return _model(
+        integers(2, 1, 1, 1, 32),
+        integers(0, 1, 1) + reals(0, 1, 0),  # one delay
+        (integers(0) + reals(1, 0) + bytes(1)) * 3,  # one class on each axis
+        np.full((64, 64), 1024, "<u2").tobytes() + bytes(64 * 64 * 2 + 64 * 2 * 4),  # a flat law
+    )
+
+
+def specimens(side: str) -> list[Packed]:
+    """A state of each layout. Only its types matter."""
+    small, wide = _plain_pca(2, 2), _plain_pca(128, 1024)  # too many bins for a 16-bit index
+    kinds: list[tuple[Model, PathChoice]] = [
+        (small, "dense"),
+        (small, "tuned"),
+        (wide, "tuned"),
+        (_plain_adaptive(), "auto"),
+    ]
+    states = [new_state(model, side, path) for model, path in kinds]
+    return list({layout_of(state): state for state in states}.values())
