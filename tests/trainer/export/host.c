@@ -28,13 +28,13 @@ int main(int argc, char **argv)
         switch (request.action) {
         case ALLOCATE: /* against the guard before it, or the one after */
             pages = (char *)mmap(NULL, span + 2 * page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) + page;
-            if (mprotect(pages, span, PROT_READ | PROT_WRITE)) return 1;
+            if (span && mprotect(pages, span, PROT_READ | PROT_WRITE)) return 1;
             result = (uint64_t)pages + (w[0] ? span - size : 0);
             break;
         case FREE: result = munmap(pages - page, span + 2 * page); break;
         case WRITE: result = fread(address, 1, size, stdin); break;
         case READ: result = fwrite(address, 1, size, stdout); break;
-        case PROTECT: result = mprotect(pages, span, PROT_READ); break;
+        case PROTECT: result = span && mprotect(pages, span, PROT_READ); break;
         case CALL:
             result = ((any_call *)dlsym(library, request.name))(
                 w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], request.real);
