@@ -1,116 +1,170 @@
-"""The unnormalised 3-D DFT of a channel, for any panel and subcarrier count.
+"""The unnormalised 3-D DFT between a channel and some of its bins, for any panel and band.
 
-Stockham passes bounce between the two halves of one buffer. The panel's axes are transformed with
-subcarriers in the vector lanes and the frequency axis with antennas in them, so one transposition
-lies between. A channel is [antenna, padded subcarrier] and a spectrum [delay, padded beam].
+Both ways, the band is transformed for one line of antennas or beams at a time, and then the panel
+for one line of delays or subcarriers. Each such block stays in the first cache, so the whole tensor
+goes to memory once: in the transposition between the two. A bin is beam * subcarriers + delay.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .buffers import aligned, round_up
-from .butterflies import radix2, radix4, radix5, radix8, radix_odd
-from .jit import kernel
-from .vector import LANES, load_strided, store
-
-_TRANSPOSE = 0  # in place of a radix
-_COLUMNS_PER_LINE = 8
-# Halves that lie a multiple of 4 kB apart would compete for the same sets of the cache.
-_STAGGER = 9 * _COLUMNS_PER_LINE
+from .jit import inline, kernel
+from .lanes import leading
+from .passes import Passes, plan_passes, run_passes
+from .structs import part
+from .vector import (
+    LANES,
+    LINE,
+    at,
+    gather,
+    load,
+    load_strided,
+    prefetch,
+    scatter,
+    store,
+    times_parts,
+    total,
+    transpose,
+    zero,
+)
 
 
 class DftPlan(NamedTuple):
-    passes: np.ndarray  # rows of radix, repeats, butterflies, width, first twiddle
-    twiddles: np.ndarray
-    half: int  # entries in each half of the buffer
+    band: Passes
+    panel: Passes
+    middle: int  # where the half-transformed tensor starts in the work buffer
+    starts: np.ndarray  # [block + 1], into the places
+    places: np.ndarray  # of each bin in its block; a block's last one repeats, to fill a vector
 
 
-def buffer_half(num_antennas: int, num_subcarriers: int) -> int:
-    return round_up(num_antennas, LANES) * round_up(num_subcarriers, LANES) + _STAGGER
+def padded_size(num_antennas: int, num_subcarriers: int) -> int:
+    return round_up(num_antennas, LINE) * round_up(num_subcarriers, LINE)
 
 
-def radices(length: int) -> list[int]:
-    """Factors of a length, with the ones that have a butterfly of their own first."""
-    factors = []
-    for radix in (8, 4, 2, *range(3, length + 1, 2)):
-        while length % radix == 0:
-            factors.append(radix)
-            length //= radix
-    return factors
+def work_size(num_antennas: int, num_subcarriers: int) -> int:
+    """Two blocks for each transform, then the middle."""
+    blocks = padded_size(num_antennas, 1) + padded_size(1, num_subcarriers)
+    return 2 * blocks + padded_size(num_antennas, num_subcarriers)
 
 
-def plan_dft(array: tuple[int, int], num_subcarriers: int, *, from_spectrum: bool) -> DftPlan:
-    """Plan channel to spectrum, or the reverse layouts. The exponent is negative in both."""
-    num_x, num_y = array
-    num_antennas = num_x * num_y
-    passes: list[tuple[int, ...]] = []
-    twiddles = [np.ones(1, np.complex128)]
+def plan_dft(
+    array: tuple[int, int], num_subcarriers: int, bins: np.ndarray, *, inverse: bool
+) -> tuple[DftPlan, np.ndarray]:
+    """Plan `to_bins`, or `from_bins` if `inverse`, and list the bins in the order of its vector.
 
-    def add_axis(repeats: int, length: int, width: int) -> None:
-        for radix in radices(length):
-            butterflies = length // radix
-            passes.append((radix, repeats, butterflies, width, sum(map(len, twiddles))))
-            turns = np.outer(np.arange(butterflies), np.arange(radix)) / length
-            turns[0] = np.arange(radix) / radix  # the first butterfly needs none: keep the roots here
-            twiddles.append(np.exp(-2j * np.pi * turns).ravel())
-            length, width = butterflies, width * radix
-
-    def add_panel() -> None:
-        stride = round_up(num_subcarriers, LANES)
-        add_axis(1, num_x, num_y * stride)
-        add_axis(num_x, num_y, stride)
-
-    if from_spectrum:
-        add_axis(1, num_subcarriers, round_up(num_antennas, LANES))
-        passes.append((_TRANSPOSE, 1, num_subcarriers, num_antennas, 0))
-        add_panel()
+    Some are listed more than once. `from_bins` takes the last of those.
+    """
+    band = plan_passes((num_subcarriers,), 0)
+    panel = plan_passes(array, 2 * LINE * len(band.rows))
+    x, y, delays = np.unravel_index(bins, (*array, num_subcarriers))
+    if inverse:  # which is the forward DFT, with the indices negated
+        blocks, lanes = np.divmod(-x % array[0] * array[1] + -y % array[1], LINE)
+        places, num_blocks = -delays % num_subcarriers * LINE + lanes, len(panel.rows) // LINE
     else:
-        add_panel()
-        passes.append((_TRANSPOSE, 1, num_antennas, num_subcarriers, 0))
-        add_axis(1, num_subcarriers, round_up(num_antennas, LANES))
-    half = buffer_half(num_antennas, num_subcarriers)
-    return DftPlan(aligned(passes, np.int64), aligned(np.concatenate(twiddles)), half)
+        blocks, lanes = np.divmod(delays, LINE)
+        places, num_blocks = panel.rows[x * array[1] + y] + lanes, len(band.rows) // LINE
+    slots, counts = np.lexsort((places, blocks)), np.bincount(blocks, minlength=num_blocks)
+    is_last = np.diff(blocks[slots], append=-1) != 0
+    slots = slots.repeat(1 + is_last * (-counts % LANES)[blocks[slots]])
+    plan = DftPlan(
+        band,
+        panel,
+        panel.second + LINE * len(panel.rows),
+        aligned(np.cumsum([0, *(counts + -counts % LANES)]), np.int64),
+        aligned(places[slots], np.uint32),
+    )
+    return plan, bins[slots]
+
+
+def by_lines(channel: np.ndarray) -> np.ndarray:
+    """A channel as [line of subcarriers, antenna, LINE], the order in which `from_bins` writes."""
+    padded = np.pad(channel, ((0, 0), (0, -channel.shape[1] % LINE)))
+    return aligned(padded.reshape(len(channel), -1, LINE).swapaxes(0, 1))
 
 
 @kernel
-def _transpose(work: np.ndarray, source: int, target: int, num_rows: int, num_columns: int) -> None:
-    source_stride = (num_columns + LANES - 1) // LANES * LANES
-    target_stride = (num_rows + LANES - 1) // LANES * LANES
-    for block in range(0, num_columns, _COLUMNS_PER_LINE):
-        for row in range(0, num_rows, LANES):
-            for column in range(block, min(block + _COLUMNS_PER_LINE, num_columns)):
-                # Padding lanes repeat the last row, which keeps them finite.
-                entries = load_strided(
-                    work, source + row * source_stride + column, source_stride, num_rows - row
-                )
-                store(work, target + column * target_stride + row, entries)
+def _transform_band(plan: DftPlan, work: np.ndarray, line: int) -> None:
+    """From the band's first buffer to its squares of the middle, which is [block, antenna, LINE]."""
+    source, rows = run_passes(plan.band, work, 0), plan.band.rows
+    for first in range(0, len(rows), LINE):
+        target = plan.middle + first * len(plan.panel.rows) + line * LINE * LINE
+        for row in range(0, LINE, LANES):
+            for lane in range(0, LINE, LANES):
+                transpose(work, source + lane, rows, first + row, target + lane * LINE + row)
 
 
-@kernel
-def transform(plan: DftPlan, work: np.ndarray) -> int:
-    """Transform the first half of `work`, and return where in `work` the result starts."""
-    source, target = 0, plan.half
-    for step in plan.passes:
-        radix, repeats, count, width, roots = step[0], step[1], step[2], step[3], step[4]
-        if radix == _TRANSPOSE:
-            _transpose(work, source, target, count, width)
+@inline
+def _read_antennas(channel: np.ndarray, line: int, block: np.ndarray) -> float:
+    """Fill a block [subcarrier, LINE], with zeros past the last antenna, and return its energy."""
+    num_antennas, stride = channel.shape
+    squares = zero()
+    for subcarrier in range(stride):
+        prefetch(channel, ((line + 1) * stride + subcarrier) * LINE)
+        row = zero()
+        for lane in range(0, LINE, LANES):
+            first = min(line * LINE + lane, num_antennas - 1)
+            count = min(max(num_antennas - line * LINE - lane, 0), LANES)
+            entries = times_parts(
+                load_strided(channel, first * stride + subcarrier, stride, max(count, 1)), leading(count)
+            )
+            store(block, subcarrier * LINE + lane, entries)
+            row += times_parts(entries, entries)
+        squares += row
+    return float(total(squares).real) + float(total(squares).imag)
+
+
+@inline
+def _write_subcarriers(
+    block: np.ndarray, rows: np.ndarray, mean: np.ndarray, gain: float, out: np.ndarray, first: int
+) -> None:
+    num_antennas, num_subcarriers = out.shape
+    for antenna in range(num_antennas):
+        source, fixed = at(rows, antenna), first * num_antennas + antenna * LINE
+        if first + LINE <= num_subcarriers:
+            target = antenna * num_subcarriers + first
+            prefetch(mean, fixed + num_antennas * LINE)
+            for lane in range(0, LINE, LANES):
+                store(out, target + lane, (load(block, source + lane) + load(mean, fixed + lane)) * gain)
         else:
-            for repeat in range(repeats):
-                base = repeat * radix * count * width
-                for index in range(count):
-                    turn = roots + index * radix if index else -1
-                    read, write = base + index * width, base + index * radix * width
-                    site = (source + read, count * width, target + write, width, turn)
-                    if radix == 8:
-                        radix8(work, plan.twiddles, site)
-                    elif radix == 4:
-                        radix4(work, plan.twiddles, site)
-                    elif radix == 5:
-                        radix5(work, plan.twiddles, site)
-                    elif radix == 2:
-                        radix2(work, plan.twiddles, site)
-                    else:
-                        radix_odd(work, plan.twiddles, site, radix, roots)
-        source, target = target, source
-    return source
+            for lane in range(num_subcarriers - first):
+                entry = at(block, source + lane) + at(mean, fixed + lane)
+                out[antenna, first + lane] = complex(entry.real * gain, entry.imag * gain)
+
+
+@kernel
+def to_bins(plan: DftPlan, channel: np.ndarray, work: np.ndarray, out: np.ndarray) -> float:
+    """Write the planned bins, and return the channel's energy. Gives up if that overflows."""
+    energy, size = 0.0, len(plan.panel.rows) * LINE
+    for line in range(len(plan.panel.rows) // LINE):
+        energy += _read_antennas(channel, line, work)
+        if not energy < math.inf:
+            return energy
+        _transform_band(plan, work, line)
+    for line in range(len(plan.starts) - 1):
+        block = part(work, run_passes(plan.panel, work, plan.middle + line * size), (size,))
+        for index in range(at(plan.starts, line), at(plan.starts, line + 1), LANES):
+            store(out, index, gather(block, plan.places, index))
+    return energy
+
+
+@kernel
+def from_bins(
+    plan: DftPlan, values: np.ndarray, mean: np.ndarray, gain: float, work: np.ndarray, out: np.ndarray
+) -> None:
+    """out = gain * (the inverse DFT of the planned bins + a mean that is laid out `by_lines`)."""
+    size = len(plan.panel.rows) * LINE
+    for line in range(len(plan.starts) - 1):
+        for index in range(0, out.shape[1] * LINE, LINE):
+            # In order, as the second half will want these by columns.
+            prefetch(out, line * out.shape[1] * LINE + index)
+            for lane in range(0, LINE, LANES):
+                store(work, index + lane, zero())
+        for index in range(at(plan.starts, line), at(plan.starts, line + 1), LANES):
+            scatter(work, plan.places, index, load(values, index))
+        _transform_band(plan, work, line)
+    for line in range(len(plan.band.rows) // LINE):
+        block = part(work, run_passes(plan.panel, work, plan.middle + line * size), (size,))
+        _write_subcarriers(block, plan.panel.rows, mean, gain, out, line * LINE)

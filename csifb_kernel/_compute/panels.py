@@ -6,9 +6,10 @@ import numpy as np
 
 from .buffers import aligned, zeros
 from .jit import kernel
-from .vector import LANES, at, load, store, times_i, zero
+from .vector import LANES, LINE, at, load, prefetch, store, times_i, zero
 
 PANEL_ROWS = 4 * LANES
+_VALUES_AHEAD = 256
 
 
 class PanelMatrix(NamedTuple):
@@ -45,6 +46,8 @@ def multiply_panels(
         real0, real1, real2, real3 = zero(), zero(), zero(), zero()
         imag0, imag1, imag2, imag3 = zero(), zero(), zero(), zero()
         for column in range(first, min(stop, num_columns)):
+            for line in range(0, PANEL_ROWS, LINE):
+                prefetch(values, index + line + _VALUES_AHEAD)
             entry = at(vector, column)
             a, b = load(values, index), load(values, index + LANES)
             c, d = load(values, index + 2 * LANES), load(values, index + 3 * LANES)

@@ -1,146 +1,77 @@
 """A sparse matrix of bfloat16 values times a vector.
 
-Rows go in groups of two vectors, and a tile holds one value for each row of a group. A column that
-several of the rows use gets a shared tile, which needs no gather. The entries left over are dealt
-into mixed tiles, where each row names its own column.
+Rows go in groups of two vectors, and a tile holds one value for each row of a group, zeros included.
+A column that both halves of the group use gets a whole tile. The columns that only one half uses
+are dealt into split tiles, where each half names its own column.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .buffers import aligned, zeros
-from .jit import kernel
-from .vector import (
-    LANES,
-    at,
-    gather,
-    store,
-    times_i,
-    times_imag,
-    times_real,
-    unpack_high,
-    unpack_low,
-    zero,
-)
+from .jit import inline, kernel
+from .vector import LANES, LINE, Vector, at, prefetch, scatter, times_i, unpack_high, unpack_low, zero
 
 TILE_ROWS = 2 * LANES
-# A mixed tile takes about four times as long as a shared one, so two entries pay for the latter.
-_LEAST_SHARED = 2
+_WORDS_AHEAD = 512
+
+Sums = tuple[Vector, Vector, Vector, Vector]
+
+
+class Tiles(NamedTuple):
+    """Within a group, tiles rise by column, so leading columns are a prefix. Zeros fill its last round."""
+
+    stops: np.ndarray  # [k, group]: where the tiles of the first k bands of columns end
+    columns: np.ndarray  # [tile, whole or each half]
+    values: np.ndarray  # [tile, word]: the first rows in the low halves, the rest in the high
 
 
 class TiledMatrix(NamedTuple):
-    """Within a group, tiles of either kind rise by column, so leading columns are a prefix."""
-
-    shared_starts: np.ndarray  # [group + 1]; each group has an even number of shared tiles
-    shared_columns: np.ndarray  # [tile]
-    shared_values: np.ndarray  # [tile, word]: the first rows in the low halves, the rest in the high
-    mixed_starts: np.ndarray
-    mixed_columns: np.ndarray  # [tile, 1 + row]: the least column, then each row's
-    mixed_values: np.ndarray
+    whole: Tiles
+    split: Tiles
+    band_width: int
+    rows: np.ndarray  # the row that each lane of each group stands for; spare lanes get new ones
 
 
-def _starts(counts: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(counts)])
+@inline
+def _add_tile(sums: Sums, tiles: Tiles, tile: int, parts: int, vector: np.ndarray) -> Sums:
+    """Products with the real and the imaginary part are summed apart: no shuffle in the loop."""
+    low, high = unpack_low(tiles.values, tile * TILE_ROWS), unpack_high(tiles.values, tile * TILE_ROWS)
+    x = at(vector, at(tiles.columns, tile * parts))
+    y = at(vector, at(tiles.columns, tile * parts + parts - 1))
+    return sums[0] + low * x.real, sums[1] + low * x.imag, sums[2] + high * y.real, sums[3] + high * y.imag
 
 
-def _ranks(sorted_owners: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Each item's place among the items of its owner."""
-    return np.arange(len(sorted_owners)) - _starts(counts)[sorted_owners]
-
-
-def _pack_values(count: int, tiles: np.ndarray, lanes: np.ndarray, values: np.ndarray) -> np.ndarray:
-    dense = np.zeros((count, TILE_ROWS), np.complex64)
-    dense[tiles, lanes] = values
-    words = dense.view(np.uint32)
-    return aligned(words[:, :TILE_ROWS] >> 16 | words[:, TILE_ROWS:] & 0xFFFF0000, np.uint32)
-
-
-def pack_tiles(
-    shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray
-) -> TiledMatrix:
-    """Pack entries with distinct places, whose values bfloat16 holds exactly."""
-    num_groups, num_columns = -(-shape[0] // TILE_ROWS), shape[1]
-    index_type = np.uint16 if num_columns <= 1 << 16 else np.uint32
-    cells, cell_of_entry, sizes = np.unique(
-        rows // TILE_ROWS * num_columns + columns, return_inverse=True, return_counts=True
-    )
-    is_shared = sizes >= _LEAST_SHARED
-    groups = cells[is_shared] // num_columns
-    counts = np.bincount(groups, minlength=num_groups)
-    shared_starts = _starts(counts + counts % 2)
-    tile_of_cell = np.zeros(len(cells), np.int64)
-    tile_of_cell[is_shared] = shared_starts[groups] + _ranks(groups, counts)
-    shared_columns = zeros(int(shared_starts[-1]), index_type)
-    shared_columns[tile_of_cell[is_shared]] = cells[is_shared] % num_columns
-    shared = is_shared[cell_of_entry]
-    shared_values = _pack_values(
-        len(shared_columns), tile_of_cell[cell_of_entry[shared]], rows[shared] % TILE_ROWS, values[shared]
-    )
-
-    rest = np.flatnonzero(~shared)
-    rest = rest[np.lexsort((columns[rest], rows[rest]))]
-    rows, columns, values = rows[rest], columns[rest], values[rest]
-    counts = np.bincount(rows, minlength=num_groups * TILE_ROWS)
-    mixed_starts = _starts(counts.reshape(-1, TILE_ROWS).max(axis=1))
-    tiles = mixed_starts[rows // TILE_ROWS] + _ranks(rows, counts)
-    mixed_columns = zeros((int(mixed_starts[-1]), 1 + TILE_ROWS), index_type)
-    mixed_columns[:, 0] = num_columns - 1
-    np.minimum.at(mixed_columns[:, 0], tiles, columns.astype(index_type))
-    mixed_columns[tiles, 1 + rows % TILE_ROWS] = columns
-    mixed_values = _pack_values(len(mixed_columns), tiles, rows % TILE_ROWS, values)
-    return TiledMatrix(
-        aligned(shared_starts, np.int64),
-        shared_columns,
-        shared_values,
-        aligned(mixed_starts, np.int64),
-        mixed_columns,
-        mixed_values,
-    )
+@inline
+def _add_pair(
+    even: Sums, odd: Sums, tiles: Tiles, tile: int, parts: int, vector: np.ndarray
+) -> tuple[Sums, Sums]:
+    """A second set of sums for every other tile hides the latency of the multiply-add."""
+    for line in range(0, TILE_ROWS, LINE):
+        prefetch(tiles.values, tile * TILE_ROWS + 2 * line + _WORDS_AHEAD)
+    return _add_tile(even, tiles, tile, parts, vector), _add_tile(odd, tiles, tile + 1, parts, vector)
 
 
 @kernel
 def multiply_tiles(
     matrix: TiledMatrix, num_rows: int, num_columns: int, vector: np.ndarray, out: np.ndarray
 ) -> None:
-    """out = matrix[:num_rows] @ vector, for a vector that is zero from `num_columns` on."""
+    """out = matrix @ vector, for the first `num_rows` of `matrix.rows` rounded up to a group.
+
+    The vector must be zero from `num_columns` on.
+    """
+    whole, split = matrix.whole, matrix.split
+    band = (num_columns + matrix.band_width - 1) // matrix.band_width * whole.stops.shape[1]
     for group in range((num_rows + TILE_ROWS - 1) // TILE_ROWS):
-        low_real, low_imag, high_real, high_imag = zero(), zero(), zero(), zero()
-        # A second set of sums for every other tile hides the latency of the multiply-add.
-        low_real2, low_imag2, high_real2, high_imag2 = zero(), zero(), zero(), zero()
-        columns, values = matrix.shared_columns, matrix.shared_values
-        tile, stop = at(matrix.shared_starts, group), at(matrix.shared_starts, group + 1)
-        while tile < stop and at(columns, tile) < num_columns:
-            entry = at(vector, at(columns, tile))
-            low, high = unpack_low(values, tile * TILE_ROWS), unpack_high(values, tile * TILE_ROWS)
-            low_real, low_imag = low_real + low * entry.real, low_imag + low * entry.imag
-            high_real, high_imag = high_real + high * entry.real, high_imag + high * entry.imag
-            tile += 1
-            entry = at(vector, at(columns, tile))
-            low, high = unpack_low(values, tile * TILE_ROWS), unpack_high(values, tile * TILE_ROWS)
-            low_real2, low_imag2 = low_real2 + low * entry.real, low_imag2 + low * entry.imag
-            high_real2, high_imag2 = high_real2 + high * entry.real, high_imag2 + high * entry.imag
-            tile += 1
-
-        places, values = matrix.mixed_columns, matrix.mixed_values
-        tile, stop = at(matrix.mixed_starts, group), at(matrix.mixed_starts, group + 1)
-        while tile < stop and at(places, tile * (1 + TILE_ROWS)) < num_columns:
-            low, high = unpack_low(values, tile * TILE_ROWS), unpack_high(values, tile * TILE_ROWS)
-            entries = gather(vector, places, tile * (1 + TILE_ROWS) + 1)
-            low_real += times_real(entries, low)
-            low_imag += times_imag(entries, low)
-            entries = gather(vector, places, tile * (1 + TILE_ROWS) + 1 + LANES)
-            high_real += times_real(entries, high)
-            high_imag += times_imag(entries, high)
-            tile += 1
-
-        row = group * TILE_ROWS
-        store(out, row, low_real + low_real2 + times_i(low_imag + low_imag2))
-        store(out, row + LANES, high_real + high_real2 + times_i(high_imag + high_imag2))
-
-
-@kernel
-def permute(source: np.ndarray, picks: np.ndarray, out: np.ndarray) -> None:
-    """out[i] = source[picks[i]], for a whole number of vectors."""
-    for index in range(0, len(picks), LANES):
-        store(out, index, gather(source, picks, index))
+        even = odd = zero(), zero(), zero(), zero()
+        tile, stop = int(np.int64(at(whole.stops, group))), at(whole.stops, band + group)
+        while tile < stop:
+            even, odd = _add_pair(even, odd, whole, tile, 1, vector)
+            even, odd = _add_pair(even, odd, whole, tile + 2, 1, vector)
+            tile += 4
+        tile, stop = int(np.int64(at(split.stops, group))), at(split.stops, band + group)
+        while tile < stop:
+            even, odd = _add_pair(even, odd, split, tile, 2, vector)
+            tile += 2
+        scatter(out, matrix.rows, group * TILE_ROWS, even[0] + odd[0] + times_i(even[1] + odd[1]))
+        scatter(out, matrix.rows, group * TILE_ROWS + LANES, even[2] + odd[2] + times_i(even[3] + odd[3]))

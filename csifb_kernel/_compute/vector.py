@@ -18,6 +18,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from .width import LANES as LANES
 
 Vector = np.ndarray
+LINE = 8  # complex64 numbers in a cache line, and a multiple of every vector width
 
 _FLOATS = ir.VectorType(ir.FloatType(), 2 * LANES)
 _WORDS = ir.VectorType(ir.IntType(32), 2 * LANES)
@@ -25,6 +26,7 @@ _PAIRS = ir.VectorType(ir.DoubleType(), LANES)
 _PARTS = range(2 * LANES)
 _SWAP = [part ^ 1 for part in _PARTS]
 _FUSE = ("contract",)
+_READ_INTO_ALL_DATA_CACHES = (0, 3, 1)
 
 
 class _VectorType(types.Type):
@@ -79,6 +81,12 @@ class _Emitter:
             pair = self.builder.load(self.address(0, index, 1, _PAIRS.element), align=4)
             pairs = self.builder.insert_element(pairs, pair, _WORDS.element(lane))
         return self.builder.bitcast(pairs, _FLOATS)
+
+    def picks(self, argument: int) -> list[Any]:
+        """LANES unsigned numbers of an array, from the index in the next argument on."""
+        first = self.address(argument, self.cast(argument + 1, types.intp), LANES)
+        picks = [self.builder.load(cgutils.gep_inbounds(self.builder, first, lane)) for lane in range(LANES)]
+        return [self.builder.zext(pick, cgutils.intp_t) for pick in picks]
 
     def words(self) -> Any:
         return self.builder.load(self.pointer(1, 2 * LANES, _WORDS), align=4)
@@ -165,9 +173,21 @@ def gather(array: np.ndarray, picks: np.ndarray, index: int) -> Vector:
 
 @_compiles(gather, _VECTOR, types.complex64, types.Array, types.Integer)
 def _emit_gather(call: _Emitter) -> Any:
-    first = call.address(1, call.cast(2, types.intp), LANES)
-    picks = [call.builder.load(cgutils.gep_inbounds(call.builder, first, lane)) for lane in range(LANES)]
-    return call.collect([call.builder.zext(pick, cgutils.intp_t) for pick in picks])
+    return call.collect(call.picks(1))
+
+
+def scatter(array: np.ndarray, picks: np.ndarray, index: int, vector: Vector) -> None:
+    """The reverse of `gather`."""
+    array.flat[picks.flat[index : index + LANES]] = vector
+
+
+@_compiles(scatter, types.none, types.complex64, types.Array, types.Integer, _VectorType)
+def _emit_scatter(call: _Emitter) -> Any:
+    pairs = call.builder.bitcast(call.values[3], _PAIRS)
+    for lane, pick in enumerate(call.picks(1)):
+        pair = call.builder.extract_element(pairs, _WORDS.element(lane))
+        call.builder.store(pair, call.address(0, pick, 1, _PAIRS.element), align=4)
+    return call.context.get_dummy_value()
 
 
 def load_strided(array: np.ndarray, index: int, stride: int, count: int) -> Vector:
@@ -185,6 +205,56 @@ def _emit_load_strided(call: _Emitter) -> Any:
         )
         indices.append(call.builder.add(indices[-1], step))
     return call.collect(indices)
+
+
+def transpose(array: np.ndarray, source: int, picks: np.ndarray, index: int, target: int) -> None:
+    """Copy LANES vectors, from `source` plus each of the unsigned `picks` from `index` on, transposed.
+
+    The new vectors lie a `LINE` apart.
+    """
+    lanes = np.arange(LANES)
+    array.flat[target + LINE * lanes[:, None] + lanes] = array.flat[
+        source + lanes[:, None] + picks[index + lanes]
+    ]
+
+
+@_compiles(transpose, types.none, types.complex64, types.Integer, types.Array, types.Integer, types.Integer)
+def _emit_transpose(call: _Emitter) -> Any:
+    source, target = call.cast(1, types.intp), call.cast(4, types.intp)
+
+    def vector_at(start: Any, offset: Any) -> Any:
+        return call.address(0, call.builder.add(start, offset), LANES, _FLOATS)
+
+    rows = [call.builder.load(vector_at(source, pick), align=4) for pick in call.picks(2)]
+    for bit in (1 << level for level in reversed(range(LANES.bit_length() - 1))):
+        # Trade one bit of the row's index for the same bit of the lane's.
+        rows = [
+            call.shuffle(
+                rows[row],
+                [part if part // 2 & bit == row & bit else 2 * LANES + (part ^ 2 * bit) for part in _PARTS],
+                rows[row ^ bit],
+            )
+            for row in range(LANES)
+        ]
+    for row, vector in enumerate(rows):
+        call.builder.store(vector, vector_at(target, target.type(row * LINE)), align=4)
+    return call.context.get_dummy_value()
+
+
+def prefetch(array: np.ndarray, index: int) -> None:
+    """Ask for an element's cache line. This reads nothing, so the index may lie past the end."""
+
+
+@_compiles(prefetch, types.none, types.Array, types.Integer)
+def _emit_prefetch(call: _Emitter) -> Any:
+    array = call.context.make_array(call.types[0])(call.context, call.builder, call.values[0])
+    address = call.builder.bitcast(
+        call.builder.gep(array.data, [call.cast(1, types.intp)]), cgutils.voidptr_t
+    )
+    kind = ir.FunctionType(ir.VoidType(), [address.type, *[_WORDS.element] * 3])
+    intrinsic = cgutils.get_or_insert_function(call.builder.module, kind, "llvm.prefetch.p0")
+    call.builder.call(intrinsic, [address, *map(_WORDS.element, _READ_INTO_ALL_DATA_CACHES)])
+    return call.context.get_dummy_value()
 
 
 def unpack_low(words: np.ndarray, index: int) -> Vector:
@@ -214,6 +284,16 @@ def times_i(vector: Vector) -> Vector:
 @_compiles(times_i, _VECTOR, _VectorType)
 def _emit_times_i(call: _Emitter) -> Any:
     return call.multiply(call.shuffle(call.values[0], _SWAP), _FLOATS([-1.0, 1.0] * LANES))
+
+
+def times_minus_i(vector: Vector) -> Vector:
+    """Adding this fuses into one multiply-add, where subtracting a `times_i` that is also added would not."""
+    return vector * np.complex64(-1j)
+
+
+@_compiles(times_minus_i, _VECTOR, _VectorType)
+def _emit_times_minus_i(call: _Emitter) -> Any:
+    return call.multiply(call.shuffle(call.values[0], _SWAP), _FLOATS([1.0, -1.0] * LANES))
 
 
 def times_real(vector: Vector, other: Vector) -> Vector:

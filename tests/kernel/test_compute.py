@@ -8,21 +8,21 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from csifb_kernel._compute import vector
-from csifb_kernel._compute.buffers import aligned, round_up, zeros
-from csifb_kernel._compute.dft import plan_dft, transform
+from csifb_kernel._compute.buffers import zeros
+from csifb_kernel._compute.dft import by_lines, from_bins, plan_dft, to_bins, work_size
 from csifb_kernel._compute.jit import compiled
 from csifb_kernel._compute.panels import multiply_panels, pack_panels
 from csifb_kernel._compute.products import inner, multiply
 from csifb_kernel._compute.scaling import rescale
-from csifb_kernel._compute.staging import stage
-from csifb_kernel._compute.tiles import multiply_tiles, pack_tiles
+from csifb_kernel._compute.tiles import TILE_ROWS, multiply_tiles
+from csifb_kernel._compute.tiling import order_rows, pack_tiles
 from csifb_kernel._compute.width import LANES, lanes_for
 from tests.support import gaussian
 
 SIDES = st.integers(1, 9)
 LENGTHS = st.sampled_from([1, 2, 3, 13, 16, 25, 30, 49, 52, 160])
-transform, multiply, multiply_panels, multiply_tiles, inner, stage, rescale = map(
-    compiled, (transform, multiply, multiply_panels, multiply_tiles, inner, stage, rescale)
+to_bins, from_bins, multiply, multiply_panels, multiply_tiles, inner, rescale = map(
+    compiled, (to_bins, from_bins, multiply, multiply_panels, multiply_tiles, inner, rescale)
 )
 
 
@@ -36,15 +36,18 @@ def every_operation(data, picks, words, out):
     vector.store(out, 5 * LANES, vector.unpack_high(words, 1))
     vector.store(out, 6 * LANES, vector.load_strided(data, 2, 3, LANES - 1))
     out[7 * LANES] = vector.total(a)
+    vector.prefetch(data, 1 << 40)
+    vector.scatter(out[8 * LANES :], picks, 0, vector.times_minus_i(a))
+    vector.transpose(data, 3, picks, 1, 50_000)
 
 
 def test_vector_operations_compile_to_their_numpy_meaning():
     rng = np.random.default_rng(0)
     words = rng.integers(0, 2**32, 17, np.uint32) & np.uint32(0xBFFFBFFF)
-    inputs = gaussian(50_000), rng.integers(0, 50_000, 9, np.uint16), words
-    jitted, plain = zeros(8 * LANES), zeros(8 * LANES)
-    compiled(every_operation)(*inputs, jitted)
-    every_operation(*inputs, plain)
+    picks = rng.choice(49_000, 9, replace=False).astype(np.uint16)
+    jitted, plain = gaussian(2, 50_100), gaussian(2, 50_100)
+    compiled(every_operation)(jitted[0], picks, words, jitted[1])
+    every_operation(plain[0], picks, words, plain[1])
     assert_allclose(jitted, plain, rtol=1e-5)
 
 
@@ -63,21 +66,31 @@ def test_width_follows_the_targets_features(features, lanes):
     assert lanes_for(features) == lanes
 
 
-@given(SIDES, SIDES, LENGTHS, st.booleans())
-def test_dft_matches_numpy(num_x, num_y, length, from_spectrum):
-    tensor = gaussian(num_x, num_y, length)
-    source, expected = tensor.reshape(-1, length), np.fft.fftn(tensor).reshape(-1, length).T
-    if from_spectrum:
-        source, expected = source.T, expected.T
-    plan = plan_dft((num_x, num_y), length, from_spectrum=from_spectrum)
-    padded = aligned(source, shape=(len(source), round_up(source.shape[1], LANES)))
-    work = aligned(padded.ravel(), shape=(2 * plan.half,))
-    result = work[transform(plan, work) :][: len(expected) * round_up(expected.shape[1], LANES)].reshape(
-        -1, round_up(expected.shape[1], LANES)
-    )
-    assert_allclose(
-        result[: len(expected), : expected.shape[1]], expected, atol=3e-6 * np.abs(expected).max()
-    )
+def some_bins(size, share):
+    return np.random.default_rng(0).permutation(size)[: max(1, int(share * size))]
+
+
+@given(SIDES, SIDES, LENGTHS, st.floats(0, 1))
+def test_dft_to_bins_matches_numpy(num_x, num_y, length, share):
+    channel, bins = gaussian(num_x * num_y, length), some_bins(num_x * num_y * length, share)
+    plan, listed = plan_dft((num_x, num_y), length, bins, inverse=False)
+    work, out = zeros(work_size(*channel.shape)), zeros(len(listed))
+    assert np.isnan(to_bins(plan, channel * np.complex64(np.nan), work, out))  # and leaves no trace
+    assert to_bins(plan, channel, work, out) == pytest.approx(np.sum(np.abs(channel) ** 2), rel=1e-5)
+    spectrum = np.fft.fftn(channel.reshape(num_x, num_y, length)).ravel()
+    assert set(listed) == set(bins)
+    assert_allclose(out, spectrum[listed], atol=3e-6 * np.abs(spectrum).max())
+
+
+@given(SIDES, SIDES, LENGTHS, st.floats(0, 1))
+def test_dft_from_bins_matches_numpy(num_x, num_y, length, share):
+    mean, bins = gaussian(num_x * num_y, length), some_bins(num_x * num_y * length, share)
+    plan, listed = plan_dft((num_x, num_y), length, bins, inverse=True)
+    spectrum, out = zeros(mean.size), np.empty_like(mean)
+    spectrum[bins] = gaussian(len(bins), seed=1)
+    from_bins(plan, spectrum[listed], by_lines(mean), 0.5, zeros(work_size(*mean.shape)), out)
+    expected = np.fft.ifftn(spectrum.reshape(num_x, num_y, length), norm="forward").reshape(mean.shape) + mean
+    assert_allclose(out, expected / 2, atol=3e-6 * np.abs(expected).max())
 
 
 @given(st.integers(1, 50), st.integers(1, 50), st.sampled_from([np.tril, np.triu, np.copy]), st.data())
@@ -93,19 +106,21 @@ def test_tiled_product_matches_numpy_on_every_prefix(num_rows, num_columns, dens
     matrix = np.round(gaussian(num_rows, num_columns) * 20)
     matrix *= np.random.default_rng(1).random(matrix.shape) < density
     rows, columns = data.draw(st.integers(1, num_rows)), data.draw(st.integers(1, num_columns))
-    entries, out = gaussian(num_columns) * (np.arange(num_columns) < columns), zeros(48)
-    multiply_tiles(
-        pack_tiles(matrix.shape, *matrix.nonzero(), matrix[matrix != 0]), rows, columns, entries, out
-    )
-    assert_allclose(out[:rows], matrix[:rows] @ entries, atol=1e-3)
+    entries, out = gaussian(num_columns) * (np.arange(num_columns) < columns), zeros(num_rows + TILE_ROWS)
+    order = np.random.default_rng(2).permutation(num_rows)
+    tiled = pack_tiles(order, num_columns, *matrix.nonzero(), matrix[matrix != 0])
+    multiply_tiles(tiled, rows, columns, entries, out)
+    assert_allclose(out[order[:rows]], matrix[order[:rows]] @ entries, atol=1e-3)
 
 
-@given(SIDES, LENGTHS)
-def test_staging_pads_rows_and_measures_power(num_antennas, length):
-    channel = gaussian(num_antennas, length)
-    work = np.ones(num_antennas * round_up(length, LANES), np.complex64)
-    assert stage(channel, work) == pytest.approx(np.mean(np.abs(channel) ** 2), rel=1e-5)
-    assert_array_equal(work.reshape(num_antennas, -1), np.pad(channel, ((0, 0), (0, -length % LANES))))
+def test_rows_with_the_same_columns_are_brought_together():
+    rng = np.random.default_rng(0)
+    patterns = rng.permuted(np.tile(np.arange(60) < 8, (10, 1)), axis=1)
+    matrix = rng.permutation(np.pad(patterns.repeat(TILE_ROWS, axis=0), ((0, 3), (0, 0))))
+    order = order_rows(*matrix.nonzero())
+    assert sorted(order) == np.flatnonzero(matrix.any(axis=1)).tolist()
+    tiled = pack_tiles(order, 60, *matrix.nonzero(), np.ones(matrix.sum()))
+    assert (len(tiled.whole.values), len(tiled.split.values)) == (10 * 8, 0)
 
 
 @pytest.mark.parametrize("exponent", [-149, -126, -30, 30, 124])

@@ -4,18 +4,20 @@ import dataclasses
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from bench.numpy_pca import NumpyPca
 from csifb_kernel import CsifbError, Decoder, Encoder
 from csifb_kernel._api.model import export
-from csifb_kernel._codecs.pca.nearest import build_grids, nearest_level
+from csifb_kernel._codecs.pca import folding
+from csifb_kernel._codecs.pca.nearest import Search, build_grids, find_nearest
 from csifb_kernel._codecs.pca.offload import codebook_parameters, model_parameters
 from csifb_kernel._codecs.pca.spectra import Spectra
 from csifb_kernel._compute.jit import compiled
-from tests.support import downlink, gaussian, trained
+from csifb_trainer import train
+from tests.support import downlink, error_db, gaussian, trained, uplink
 
-search = compiled(nearest_level)
+find_nearest = compiled(find_nearest)
 CASES = [
     ((4, 2), 24, {"eta": 8}),
     ((4, 2), 24, {"eta": 1}),
@@ -52,6 +54,35 @@ def test_both_paths_give_the_coefficients_to_float32_accuracy():
         assert_allclose(state.tree.scratch.coefficients[: len(exact)], exact, atol=1e-6 * np.linalg.norm(h))
 
 
+def search(grids, book, points):
+    state = Search(np.full(len(points), book), np.zeros(len(points), np.int64))
+    find_nearest(grids, points.astype(np.complex64), len(points), state)
+    return state.found
+
+
+@pytest.mark.parametrize("eta", [1, 8])
+def test_the_folded_encoder_reads_less_and_loses_next_to_nothing(eta, monkeypatch):
+    model, channels = trained((4, 4), 64, 600, eta=eta), downlink((4, 4), 64, 300)
+    sizes, errors = [], []
+    for least_saving in (np.inf, -np.inf):
+        monkeypatch.setattr(folding, "_LEAST_SAVING", least_saving)
+        encoder = Encoder(model, path="tuned")
+        sizes.append(encoder.nbytes)
+        errors.append(
+            error_db(channels, Decoder(model).decode_batch(encoder.encode_batch(channels, 600), 600))
+        )
+    assert sizes[1] < sizes[0]
+    assert errors[1] < errors[0] + 0.05
+
+
+def test_a_model_too_fine_for_bfloat16_is_not_folded(monkeypatch):
+    monkeypatch.setattr(folding, "_LEAST_SAVING", -np.inf)
+    channels = (uplink()[:1] + 1e-4 * gaussian(300, 8, 24)).astype(np.complex64)
+    model = train(channels, (4, 2), 200, eta=1)
+    dense, tuned = (Encoder(model, path=path).encode_batch(channels, 200) for path in ("dense", "tuned"))
+    assert np.mean(dense == tuned) > 0.9
+
+
 @pytest.mark.parametrize(
     "levels",
     [
@@ -68,8 +99,8 @@ def test_nearest_level_is_exact(levels):
     levels = levels.astype(np.complex64)
     grids = build_grids([gaussian(8), levels])
     points = np.concatenate([gaussian(400, seed=1) * scale for scale in (1e-3, 1, 5, 1e4)] + [[0, 1, -1j, 3]])
-    distances = np.abs(points.astype(complex)[:, None] - levels)
-    found = [search(grids, 1, float(point.real), float(point.imag)) for point in points]
+    distances = np.abs(points.astype(np.complex64).astype(complex)[:, None] - levels)
+    found = search(grids, 1, points)
     assert_allclose(distances[np.arange(len(points)), found], distances.min(axis=1), rtol=1e-12)
 
 
@@ -105,7 +136,6 @@ def test_parameter_counts_are_the_papers():
 @pytest.mark.parametrize("seed", range(8))
 def test_every_cell_keeps_to_its_own_codebook(seed):
     books = [gaussian(2 << depth % 4, seed=10 * seed + depth) for depth in range(8)]
-    grids, points = build_grids(books), 3 * gaussian(300).astype(complex)
+    grids, points = build_grids(books), (3 * gaussian(300)).astype(complex)
     for book, levels in enumerate(books):
-        found = [search(grids, book, point.real, point.imag) for point in points.tolist()]
-        assert found == np.abs(points[:, None] - levels).argmin(axis=1).tolist()
+        assert_array_equal(search(grids, book, points), np.abs(points[:, None] - levels).argmin(axis=1))

@@ -10,7 +10,9 @@ from ..._compute.buffers import aligned
 from ..._format.container import Reader, integers, reals
 from ..._format.geometry import Geometry
 from ..interface import Engine, PathChoice
-from .basis import BasisBuilder, new_scratch
+from .basis import new_scratch
+from .builder import BasisBuilder
+from .folding import Expectation
 from .nearest import build_grids
 from .offload import codebook_parameters, model_parameters
 from .payload import MAX_DEPTH, Allocation, PcaDecoder, PcaEncoder
@@ -119,24 +121,39 @@ class PcaCodec:
 
     def encoder(self, path: PathChoice) -> Engine:
         builder = BasisBuilder(self.geometry, self.spectra, path)
-        tables = PcaEncoder(builder.projection(), self._allocation(builder), build_grids(self.codebooks))
-        return self._engine(tables, builder)
+        tables = PcaEncoder(
+            builder.projection(self._expectation()), self._allocation(builder), build_grids(self.codebooks)
+        )
+        return self._engine(tables, builder, self.geometry.size)
 
     def decoder(self, path: PathChoice) -> Engine:
         builder = BasisBuilder(self.geometry, self.spectra, path)
         tables = PcaDecoder(
-            builder.synthesis(),
+            builder.synthesis(self.mean),
             self._allocation(builder),
             aligned(np.cumsum([0, *map(len, self.codebooks)]), np.int64),
             aligned(np.concatenate(self.codebooks)),
-            aligned(self.mean),
             float(np.sum(np.abs(self.mean.astype(np.complex128)) ** 2)),
             self.signal_gain,
         )
-        return self._engine(tables, builder)
+        return self._engine(tables, builder, 0)
 
-    def _engine(self, tables: PcaEncoder | PcaDecoder, builder: BasisBuilder) -> Engine:
-        return Engine(tables, functools.partial(new_scratch, self.geometry, len(self.spectra)), builder.path)
+    def _engine(self, tables: PcaEncoder | PcaDecoder, builder: BasisBuilder, input_size: int) -> Engine:
+        return Engine(
+            tables, functools.partial(new_scratch, self.geometry, len(self.spectra), input_size), builder.path
+        )
+
+    def _mean_spectrum(self) -> np.ndarray:
+        tensor = self.mean.reshape(*self.geometry.array, -1).astype(np.complex128)
+        return np.fft.fftn(tensor, norm="ortho").ravel()
+
+    def _expectation(self) -> Expectation:
+        size, mean, variances = self.geometry.size, self._mean_spectrum(), self.scales.astype(np.float64) ** 2
+        outside = max(size - variances.sum() - np.vdot(mean, mean).real, 0)
+        noise_outside = (1 - self.signal_gain**-2) * (size - len(variances))
+        # No codebook beats halving a Gaussian's error with each bit.
+        error = variances @ 0.5 ** self.depths(self.max_bits) + max(outside - noise_outside, 0)
+        return Expectation(mean, variances, outside, error)
 
     def _allocation(self, builder: BasisBuilder) -> Allocation:
         depths = self.depths(self.max_bits)
@@ -145,5 +162,5 @@ class PcaCodec:
             aligned(_count_deeper(self.order), np.int16),
             aligned(first_book, np.int64),
             aligned(self.scales, np.float32),
-            aligned(builder.mean_coefficients(self.mean)),
+            aligned(builder.mean_coefficients(self._mean_spectrum())),
         )

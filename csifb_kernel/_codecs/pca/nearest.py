@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compute.buffers import aligned
-from ..._compute.jit import cached_kernel, inline
-from ..._compute.vector import at
+from ..._compute.jit import cached_kernel, inline, kernel
+from ..._compute.vector import at, prefetch
 
 _CELLS_PER_LEVEL = 4
 # Levels that do not separate, such as copies of one point, stop the refinement here.
@@ -27,6 +27,13 @@ class LevelGrids(NamedTuple):
     cell_starts: np.ndarray  # into the candidates; each codebook has one more, for its end
     candidates: np.ndarray  # level indices within the codebook
     levels: np.ndarray
+
+
+class Search(NamedTuple):
+    """An entry for each point."""
+
+    books: np.ndarray
+    found: np.ndarray  # its cell, and then its level
 
 
 @inline
@@ -104,21 +111,42 @@ def build_grids(codebooks: list[np.ndarray]) -> LevelGrids:
 
 @inline
 def _cell_index(value: float, side: int) -> int:
-    return min(int((value / (1 + abs(value)) + 1) * 0.5 * side), side - 1)
+    wide = float(np.float64(value))
+    return min(int((wide / (1 + abs(wide)) + 1) * 0.5 * side), side - 1)
 
 
-@inline
-def nearest_level(grids: LevelGrids, book: int, x: float, y: float) -> int:
-    """The index of the level nearest to x + iy."""
-    first_level, side = at(grids.books, 3 * book), at(grids.books, 3 * book + 1)
-    cell = at(grids.books, 3 * book + 2) + _cell_index(x, side) * side + _cell_index(y, side)
-    # Positive doubles sort as their bits do, so with the index in the last bits one integer
-    # minimum finds the level, with no branch to mispredict. Rivals from the next cell do no harm.
-    least = _LARGEST
-    for first in range(at(grids.cell_starts, cell), at(grids.cell_starts, cell + 1), _BATCH):
+@kernel
+def find_nearest(grids: LevelGrids, points: np.ndarray, count: int, search: Search) -> None:
+    """Find the nearest level to each of the first `count` points, in that point's codebook.
+
+    A point needs a cell, then its candidates, then their levels, and the tables have left the near
+    caches since the last report. So each step is a loop of its own, in which the misses overlap.
+    """
+    books, cell_starts, candidates, levels = grids.books, grids.cell_starts, grids.candidates, grids.levels
+    for index in range(count):
+        point, book = at(points, index), 3 * at(search.books, index)
+        side = at(books, book + 1)
+        cell = at(books, book + 2) + _cell_index(point.real, side) * side + _cell_index(point.imag, side)
+        search.found[index] = cell
+        prefetch(cell_starts, cell)
+    for index in range(count):
+        prefetch(candidates, at(cell_starts, at(search.found, index)))
+    for index in range(count):
+        first_level, first = at(books, 3 * at(search.books, index)), at(cell_starts, at(search.found, index))
         for extra in range(_BATCH):
-            index = at(grids.candidates, first + extra)
-            level = at(grids.levels, first_level + index)
-            distance = np.float64((level.real - x) ** 2 + (level.imag - y) ** 2)
-            least = min(least, int(distance.view(np.int64)) & ~_INDEX_MASK | index)
-    return least & _INDEX_MASK
+            prefetch(levels, first_level + at(candidates, first + extra))
+    for index in range(count):
+        x, y = np.float64(at(points, index).real), np.float64(at(points, index).imag)
+        first_level, cell = at(books, 3 * at(search.books, index)), at(search.found, index)
+        # Positive doubles sort as their bits do, so with the level in the last bits one integer
+        # minimum finds it, with no branch to mispredict. Rivals from the next cell do no harm.
+        least, first, stop = _LARGEST, int(np.int64(at(cell_starts, cell))), at(cell_starts, cell + 1)
+        while first < stop:
+            for extra in range(_BATCH):
+                candidate = at(candidates, first + extra)
+                level = at(levels, first_level + candidate)
+                across, up = np.float64(level.real) - x, np.float64(level.imag) - y
+                distance = np.float64(across * across + up * up)
+                least = min(least, int(distance.view(np.int64)) & ~_INDEX_MASK | candidate)
+            first += _BATCH
+        search.found[index] = least & _INDEX_MASK

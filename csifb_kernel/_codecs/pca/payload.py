@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compute.jit import kernel
+from ..._compute.jit import inline, kernel
 from ..._compute.scaling import is_safe
-from ..._compute.staging import stage, unstage
 from ..._compute.vector import at
 from ..interface import OK, decode_report, encode_report
 from ..memory import Memory
 from .basis import Scratch, project, synthesise
-from .nearest import LevelGrids, nearest_level
+from .nearest import LevelGrids, find_nearest
 
 MAX_DEPTH = 12  # bits per component
 
@@ -37,34 +36,48 @@ class PcaDecoder(NamedTuple):
     allocation: Allocation
     first_level: np.ndarray  # per codebook
     levels: np.ndarray
-    mean: np.ndarray
     mean_energy: float
     signal_gain: float
+
+
+@inline
+def _count(allocation: Allocation, bits: int) -> int:
+    """The components that a length uses."""
+    return int(np.int64(allocation.deeper[bits, 0]))
 
 
 @kernel
 def quantise(
     allocation: Allocation,
     grids: LevelGrids,
-    coefficients: np.ndarray,
+    scratch: Scratch,
     gain: float,
     bits: int,
     out: np.ndarray,
 ) -> None:
     """Centre, scale, find the nearest levels, and pack their indices high bit first."""
+    deeper, points = allocation.deeper[bits], scratch.overlaps
+    books, found = scratch.search.books, scratch.search.found
+    count, depth = _count(allocation, bits), MAX_DEPTH
+    for component in range(count):
+        while component >= at(deeper, depth - 1):
+            depth -= 1
+        books[component] = at(allocation.first_book, component) + depth - 1
+    for component in range(count):
+        value, offset = at(scratch.coefficients, component), at(allocation.offsets, component)
+        shrink = np.float32(1) / at(allocation.scales, component)
+        x, y = value.real * np.float32(gain) - offset.real, value.imag * np.float32(gain) - offset.imag
+        points[component] = complex(x * shrink, y * shrink)
+    find_nearest(grids, points, count, scratch.search)
     pending = num_pending = written = 0
-    for depth in range(MAX_DEPTH, 0, -1):
-        for component in range(int(allocation.deeper[bits, depth]), int(allocation.deeper[bits, depth - 1])):
-            value, offset = at(coefficients, component), at(allocation.offsets, component)
-            shrink = 1 / float(at(allocation.scales, component))
-            x, y = (value.real * gain - offset.real) * shrink, (value.imag * gain - offset.imag) * shrink
-            book = at(allocation.first_book, component) + depth - 1
-            pending = (pending & 0xFF) << depth | nearest_level(grids, book, x, y)
-            num_pending += depth
-            while num_pending >= 8:
-                num_pending -= 8
-                out[written] = pending >> num_pending & 0xFF
-                written += 1
+    for component in range(count):
+        depth = at(books, component) - at(allocation.first_book, component) + 1
+        pending = (pending & 0xFF) << depth | at(found, component)
+        num_pending += depth
+        while num_pending >= 8:
+            num_pending -= 8
+            out[np.uint64(written)] = pending >> num_pending & 0xFF
+            written += 1
     if num_pending:
         out[written] = pending << (8 - num_pending) & 0xFF
 
@@ -109,11 +122,10 @@ def _encode(
     _rank: int,
     out: np.ndarray,
 ) -> bool:
-    power = stage(channel[0], scratch.work)
+    power = project(tables.basis, scratch, channel[0], _count(tables.allocation, bits))
     if not is_safe(power):
         return False
-    project(tables.basis, scratch, int(tables.allocation.deeper[bits, 0]))
-    quantise(tables.allocation, tables.grids, scratch.coefficients, 1 / math.sqrt(power), bits, out)
+    quantise(tables.allocation, tables.grids, scratch, 1 / math.sqrt(power), bits, out)
     return True
 
 
@@ -124,9 +136,8 @@ def _decode(
     energy = dequantise(
         tables.allocation, tables.first_level, tables.levels, payload, bits, scratch.coefficients
     )
-    start = synthesise(tables.basis, scratch, int(tables.allocation.deeper[bits, 0]))
     # The encoder scaled signal plus noise to unit power. Undo that, but never exceed unit power.
     power = (energy + tables.mean_energy) / out.size
     gain = 1 / math.sqrt(max(power, 1 / tables.signal_gain**2))
-    unstage(scratch.work, start, tables.mean, gain, out[0])
+    synthesise(tables.basis, scratch, _count(tables.allocation, bits), gain, out[0])
     return OK

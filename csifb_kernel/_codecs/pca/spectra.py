@@ -30,6 +30,10 @@ def _from_codes(codes: np.ndarray) -> np.ndarray:
     return _BYTE_VALUES[codes]
 
 
+def to_bfloat16(values: np.ndarray) -> np.ndarray:
+    return _from_codes(_to_codes(values.view(np.float32), 2)).view(np.complex64)
+
+
 @dataclass(frozen=True)
 class Spectra:
     """Gram-Schmidt normalises each component, so a row's scale carries no meaning."""
