@@ -97,10 +97,10 @@ class PlainAdaptive:
         settings = [1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 13, 2, 3, 30, 0, 0, 0, 0]
         self.calibration = np.ones(num_x * num_y)
         if model_bytes[8] == 2:
-            settings, self.calibration = take("<u4", 19).tolist(), take("<c8", num_x * num_y)
+            settings, self.calibration = take("<u4", 20).tolist(), take("<c8", num_x * num_y)
             self.weights, self.drops = take("<f4", 8), take("u1", 8).tolist()
         self.planes, max_rank, denoised, self.timing_bits, self.usual_timing, self.saving = settings[:6]
-        self.steering_bits, self.cuts, self.choice_bits = settings[7], settings[8:11], settings[15:]
+        self.steering_bits, self.cuts, self.choice_bits = settings[7], settings[8:11], settings[15:19]
         self.over_water, self.order, self.most_spacing, self.reach = settings[11:15]
         self.subband, delays, head = take("<u4", 3).tolist()
         self.noise = float(take("<f4")) * (1 - denoised)

@@ -44,7 +44,7 @@ def test_the_range_coder_needs_no_more_bits_than_the_information(intervals, at_t
     out, coder = np.empty(-(-bits // 8), np.uint8), range_coder.start_encoding()
     for interval in intervals:
         coder = range_coder.put(coder, out, *interval, 16)
-    range_coder.finish(coder, out, len(out))
+    range_coder.finish(coder, out, bits)
     assert not np.unpackbits(out)[bits:].any()
     coder = range_coder.start_decoding(out, bits)
     for start, size in intervals:
@@ -54,8 +54,8 @@ def test_the_range_coder_needs_no_more_bits_than_the_information(intervals, at_t
 
 @given(st.integers(0, 60_000), st.integers(0, 2))
 def test_golomb_codes_take_the_bits_that_they_claim(value, order):
-    out, bits = np.empty(5, np.uint8), range_coder.golomb_bits(value, order)
-    range_coder.finish(range_coder.put_golomb(range_coder.start_encoding(), out, value, order), out, 5)
+    out, bits = np.zeros(5, np.uint8), range_coder.golomb_bits(value, order)
+    range_coder.finish(range_coder.put_golomb(range_coder.start_encoding(), out, value, order), out, bits)
     assert not np.unpackbits(out)[bits:].any()
     assert range_coder.take_golomb(range_coder.start_decoding(out, bits), out, bits, order)[1] == value
 

@@ -160,7 +160,7 @@ class AdaptiveCodec:
                 aligned(settings.predictor.weights, np.float32), aligned(settings.predictor.drops, np.int64)
             ),
             new_delay_basis(self.delay_basis, head, encoding=encoding),
-            Axes(*(axis.tables(encoding=encoding) for axis in self.axes)),
+            Axes(*(axis.tables(settings.water, encoding=encoding) for axis in self.axes)),
             settings.rule,
             settings.choice_bits,
             self.law.tables(),

@@ -20,6 +20,7 @@ from .estimate import (
     finish_alone,
     held_frame,
     hold,
+    noise_left_in,
     start_alone,
     start_change,
     synthesise,
@@ -135,7 +136,7 @@ def _rotate(
         )
         if noise > 0:
             shrink(
-                coefficients, num_rows, projection.width, noise, 1 / math.sqrt(1 - noise * size), scratch.line
+                coefficients, num_rows, projection.width, noise, 1 / math.sqrt(1 - noise * size), scratch.line, common.work.tune
             )
 
 
@@ -180,6 +181,7 @@ def _encode_alone(
         flag_bits + frame_bits(fields, timing, bits),
         count_coefficients(tables, rank),
         count_anchors(tables, rank),
+        noise_left_in(tables),
     )
     plan, captured = plan_levels(tables.law, common.work, job, common.coefficients)
     if captured > rival:
@@ -218,7 +220,7 @@ def _encode_change(
         drift = nearest_drift(fields, timing, last.timing, bits)
     frame, job = (
         drifted(fields, last, drift, bits),
-        Job(bits, 1 + change_bits(fields, tables.subband, drift, bits), size, 0),
+        Job(bits, 1 + change_bits(fields, tables.subband, drift, bits), size, 0, 0.0),
     )
     projection = _project(
         tables, scratch, target, frame.timing, count_used(tables.basis, held, rank * tables.num_antennas)

@@ -40,6 +40,12 @@ def count_anchors(tables: Tables, rank: int) -> int:
 
 
 @inline
+def noise_left_in(tables: Tables) -> float:
+    """In one coefficient of a report that stands alone."""
+    return tables.noise_share / (tables.num_antennas * tables.num_columns)
+
+
+@inline
 def held_frame(memory: Memory) -> Frame:
     fields = memory.fields
     return Frame(
@@ -82,8 +88,7 @@ def finish_alone(tables: Tables, scratch: Scratch, plan: Plan, out: np.ndarray) 
     """The coefficients of a report that stands alone, with zeros for the layers that it lacks."""
     size = count_coefficients(tables, 1)
     clear(out, 0, len(out))
-    noise = tables.noise_share / (tables.num_antennas * tables.num_columns)
-    add_values(tables.law, scratch.work, plan, noise, out)
+    add_values(tables.law, scratch.work, plan, noise_left_in(tables), out)
     for start in range(0, plan.start * size, size):  # undo the gain that met the anchor
         scale(
             out, start, size, complex(1 / math.sqrt(max(correlate((out, start, 0), 0, 1, size).real, 1e-30)))

@@ -103,7 +103,7 @@ def last_trace(encoder: Any, bits: int) -> Trace:
         plan.offset * step_spacing(work.rule, bits),
         int(scratch.outcome[WEIGHT]),
         float(scratch.outcome[IDEAL_WEIGHT]),
-        work.contexts[plan.slot, plan.start : plan.stop].copy(),
+        work.contexts[plan.slot, plan.start : records[:, 0].max(initial=0) + 1].copy(),
         records[:, 1].copy(),
         np.abs(records[:, 2:]),
         np.abs(values.view(np.float32).reshape(-1, 2)) * 2 ** (plan.step / 8),

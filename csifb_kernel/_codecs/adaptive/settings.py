@@ -30,12 +30,14 @@ class Settings:
     cuts: tuple[int, int, int] = (0, 0, 0)
     rule: StepRule = field(default=StepRule(over_water=13, order=2, most_spacing=3, reach=30))
     choice_bits: tuple[int, ...] = (0,) * MAX_RANK
+    water: float = 0.025  # for the choice of classes
     predictor: Predictor = field(default=Predictor(np.zeros(0), np.zeros(0)))
 
     def serialise(self) -> bytes:
         timing = self.timing_bits, self.usual_timing, self.near_saving, self.timing_lag
         numbers = self.polarisations, self.max_rank, self.measures_noise, *timing, self.steering_bits
         arrays = (
+            np.float32(self.water),
             self.calibration.astype("<c8"),
             self.predictor.weights.astype("<f4"),
             self.predictor.drops.astype("u1"),
@@ -67,6 +69,7 @@ class Settings:
             reader.integer("reach", 0, 63),
         )
         choice_bits = tuple(reader.integer("anchor width", 0, 4) for _ in range(MAX_RANK))
+        water = reader.real("water level", 1e-6, 1)
         calibration = reader.complex_array("calibration", 2, geometry.num_antennas)
         predictor = Predictor(
             reader.bounded("prediction", "<f4", 0, MOST_WEIGHT, NUM_WEIGHTS),
@@ -82,5 +85,6 @@ class Settings:
             (first, second, third),
             rule,
             choice_bits,
+            water,
             predictor,
         )

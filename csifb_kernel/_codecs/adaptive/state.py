@@ -21,7 +21,7 @@ from .transform.scan import Sorting, new_sorting
 
 _BITS_PER_RECORD = 3  # a level that is not zero takes more, with any law that is worth having
 # The places in `EncoderScratch.outcome`: a `Plan`, and then these.
-WEIGHT, IDEAL_WEIGHT = 6, 7
+WEIGHT, IDEAL_WEIGHT = 5, 6
 
 
 class Tables(NamedTuple):

@@ -25,7 +25,6 @@ _REHEARSED_SAMPLES, _REHEARSED_ENTRIES, _REHEARSALS = 2000, 1 << 24, 2
 _LEAST_MEASURED_ENTRIES, _LEAST_MEASURED_COLUMNS = 128, 12
 _RULE = StepRule(over_water=10, order=1, most_spacing=2, reach=30)
 _CHANNEL_CUTS, _PRECODER_CUTS = (72, 40, 40), (56, 44, 36)
-_CHANNEL_CLASS_BITS, _PRECODER_CLASS_BITS = (5, 5, 5), (5, 3, 5)
 
 
 class _Sample(NamedTuple):
@@ -68,6 +67,7 @@ def _choose_settings(job: Job, targets: WholeChannels | Layers, sample: _Sample)
         polarisations,
         targets.max_rank,
         rule=_RULE,
+        water=targets.style.water,
         predictor=predictor_for(),
     )
     if job.subband:
@@ -110,12 +110,11 @@ def learn_adaptive(job: Job) -> AdaptiveCodec:
     by_rank = [steer(tensors[:, :rank], settings.steering_bits) for rank in range(1, num_layers + 1)]
     is_measured = settings.measures_noise and len(basis) - num_delays >= 4
     noise = sample.noise if is_measured else np.full(count, targets.noise_share, np.float32)
-    widths = zip((X, Y, DELAY), _PRECODER_CLASS_BITS if job.subband else _CHANNEL_CLASS_BITS, strict=True)
     axes = tuple(
         learn_axis(
-            by_rank, noise, axis, min(HEAD, num_delays), bits, targets.max_rank, targets.share_power, rng
+            by_rank, noise, axis, min(HEAD, num_delays), targets.max_rank, targets.style, rng
         )
-        for axis, bits in job.track(widths, "Learning classes", 3)
+        for axis in job.track((X, Y, DELAY), "Learning classes", 3)
     )
 
     codec = AdaptiveCodec(

@@ -1,6 +1,7 @@
 """Classes for each axis, by k-means on users' covariances under the encoder's own misfit."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,12 @@ _WEAKER_LAYER = 0.75  # how a profile flattens from one layer to the next
 _SAMPLES_PER_CLASS = 24
 _MOST_BYTES = 1 << 17
 _MOST_COVARIANCE_ENTRIES = 1 << 25
+
+
+class Style(NamedTuple):
+    bits: tuple[int, int, int]  # at most, for each axis
+    water: float  # see `precisions`
+    power: float  # at which shares are averaged: below 1, a few odd users do not set a class's profile
 
 
 def _eigen(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,23 +50,23 @@ def _signal_covariances(slices: np.ndarray, noise: np.ndarray) -> np.ndarray:
     )
 
 
-def _misfits(covariances: np.ndarray, bases: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _misfits(covariances: np.ndarray, bases: np.ndarray, shares: np.ndarray, water: float) -> np.ndarray:
     """[user, class]."""
-    matrices, constants = precisions(bases, shares[:, : bases.shape[1]])
+    matrices, constants = precisions(bases, shares[:, : bases.shape[1]], water)
     flat = matrices.reshape(len(bases), -1).conj().T.astype(np.complex64)
     return np.asarray((covariances.reshape(len(covariances), -1) @ flat).real + constants)
 
 
-def _cluster(covariances: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _cluster(covariances: np.ndarray, count: int, water: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The classes' bases and shares, ordered so that the first few alone serve well."""
     flat, mean = covariances.reshape(len(covariances), -1), covariances.mean(axis=0)
     centres = (1 - _PULL) * covariances[rng.choice(len(flat), count, replace=False)] + _PULL * mean
     for _ in range(_ROUNDS):
-        members = np.eye(count, dtype=np.float32)[_misfits(covariances, *_eigen(centres)).argmin(axis=1)].T
+        members = np.eye(count, dtype=np.float32)[_misfits(covariances, *_eigen(centres), water).argmin(axis=1)].T
         sums = (members @ flat).reshape(centres.shape) + _PULL * mean
         centres = sums / (members.sum(axis=1) + _PULL)[:, None, None]
     bases, shares = _eigen(centres)
-    misfits = _misfits(covariances, bases, shares)
+    misfits = _misfits(covariances, bases, shares, water)
     order: list[int] = []
     least = misfits.max(axis=1)
     for _ in range(count):
@@ -89,43 +96,41 @@ def learn_axis(
     noise: np.ndarray,
     axis: int,
     head: int,
-    most_bits: int,
     max_rank: int,
-    power: float,
+    style: Style,
     rng: np.random.Generator,
 ) -> AxisClasses:
     """Classes for one axis, from the projected targets at each rank that the set can show.
 
-    `noise` is each user's, in one entry. Shares are averaged at that `power`: below 1, a few odd
-    users do not set a class's profile.
+    `noise` is each user's, in one entry.
     """
     size = head if axis == DELAY else by_rank[0].shape[axis]
     by_rank, noise = (
         [tensors[: _MOST_COVARIANCE_ENTRIES // size**2] for tensors in by_rank],
         noise[: _MOST_COVARIANCE_ENTRIES // size**2],
     )
-    affordable = min(len(noise) // _SAMPLES_PER_CLASS, _MOST_BYTES // (8 * size**2), 1 << most_bits, size**2)
+    affordable = min(len(noise) // _SAMPLES_PER_CLASS, _MOST_BYTES // (8 * size**2), 1 << style.bits[axis - X], size**2)
     count = 1 << max(affordable, 1).bit_length() - 1
 
     covariances = _signal_covariances(_slices(by_rank[0], axis, head)[:, :size], noise)
     whole_cell = _eigen(covariances.mean(axis=0, keepdims=True))[0]
     bases, shares = (
-        _cluster(covariances, count - 1, rng) if count > 1 else (whole_cell[:0], np.empty((0, size)))
+        _cluster(covariances, count - 1, style.water, rng) if count > 1 else (whole_cell[:0], np.empty((0, size)))
     )
     profiles = []
     for rank, tensors in enumerate(by_rank, 1):
         if count > 1:
             labels = _misfits(
-                _signal_covariances(_slices(tensors, axis, head)[:, :size], noise), bases, shares
+                _signal_covariances(_slices(tensors, axis, head)[:, :size], noise), bases, shares, style.water
             ).argmin(axis=1)
         for layer in range(rank):
             slices = _slices(tensors[:, layer, None], axis, head)
-            profile = _typical_shares(slices, whole_cell, np.zeros(len(slices), int), noise, power)
+            profile = _typical_shares(slices, whole_cell, np.zeros(len(slices), int), noise, style.power)
             if (
                 count > 1
             ):  # the whole cell's basis, with its profile flattened, stays for users who fit no class
                 profile = np.vstack(
-                    [_flattened(profile, _FLATTENING), _typical_shares(slices, bases, labels, noise, power)]
+                    [_flattened(profile, _FLATTENING), _typical_shares(slices, bases, labels, noise, style.power)]
                 )
             else:  # the fewer users, the less they say of the next
                 profile = _flattened(profile, len(noise) / (len(noise) + 2))

@@ -13,6 +13,7 @@ from csifb_kernel._format.geometry import MAX_RANK, MAX_UE_ANTENNAS
 from ..._channels.blocks import as_reports
 from ..job import Job
 from ..noise import estimate_noise_share
+from .mixtures import Style
 from .timing import Timing, align, learn_timing
 
 _FIRST_SAMPLES = 256
@@ -26,7 +27,7 @@ class Block(NamedTuple):
 
 class WholeChannels:
     max_rank = 1
-    share_power = 0.5
+    style = Style(bits=(5, 5, 5), water=0.025, power=0.7)
 
     def __init__(self, job: Job) -> None:
         self._job, self.count, first = job, job.num_samples, []
@@ -46,7 +47,7 @@ class WholeChannels:
 
 
 class Layers:
-    share_power = 1.0
+    style = Style(bits=(5, 3, 5), water=0.01, power=1.0)
     timing = Timing(0, 1)
     noise_share = 0.0  # finding a subband's layers averages most of it away, and leaves the rest coloured
 

@@ -40,7 +40,7 @@ from .steps import COARSEST_STEP, FINEST_STEP, StepRule, expected_step, step_spa
 
 RECORD = 4  # numbers for a coefficient that is not zero: its place, its context and its two levels
 _LEAST_SIGNAL_SHARE = 0.2
-TUNE = np.array([0.11, 0.01, 6.0, 4.5, 4.0, 0.13] + [0.0] * 10)
+TUNE = np.array([0.11, 0.02, 6.0, 4.5, 4.0, 0.13, 300, 0.3, 20, 0.3, 2.5, 0, 4, 0, 6, 0, 0, 0, 0, 0, 0, 0, 0, 0])
 
 
 class Work(NamedTuple):
@@ -51,7 +51,8 @@ class Work(NamedTuple):
     anchors: Anchors
     contexts: np.ndarray  # [slot, place]
     records: np.ndarray  # [slot, record x RECORD]
-    histogram: np.ndarray
+    sizes: np.ndarray  # per place: the level that the coefficient really has
+    histogram: np.ndarray  # of those
     tune: np.ndarray
 
 
@@ -60,6 +61,7 @@ class Job(NamedTuple):
     header_bits: int  # those that other stages took
     size: int  # of the scan
     num_anchors: int
+    noise: float  # in a coefficient, if the decoder is to shrink it
 
 
 class Plan(NamedTuple):
@@ -67,7 +69,6 @@ class Plan(NamedTuple):
     step: int
     slot: int
     start: int  # of the places that are coded; anchors come before
-    stop: int
     num_records: int
 
 
@@ -82,15 +83,8 @@ def new_work(
     anchors = Anchors(layer_size, choice_bits, *(zeros(len(choice_bits), np.int64) for _ in range(2)))
     size = len(scan.entries)
     records = zeros((num_slots, RECORD * (min(size, most_records) + 1)), np.int32)
-    return Work(
-        rule,
-        scan,
-        anchors,
-        zeros((num_slots, size), np.uint8),
-        records,
-        zeros(FINEST_STEP + 8, np.int64),
-        TUNE,
-    )
+    contexts, sizes = zeros((num_slots, size), np.uint8), zeros(size, np.uint8)
+    return Work(rule, scan, anchors, contexts, records, sizes, zeros(FINEST_STEP + 8, np.int64), TUNE)
 
 
 @inline
@@ -124,23 +118,20 @@ def write_levels(coder: Coder, law: LawTables, work: Work, plan: Plan, bits: int
     for layer in range(plan.start):
         coder = put_bits(coder, out, at(work.anchors.choices, layer), work.anchors.choice_bits[layer])
         coder = put_bits(coder, out, at(work.anchors.values, layer), VALUE_BITS)
-    contexts, records, record = work.contexts[plan.slot], work.records[plan.slot], 0
-    records[RECORD * plan.num_records] = plan.stop
-    for place in range(plan.start, plan.stop):
-        context = int(at(contexts, place))
-        row, shift = context * (NUM_SYMBOLS + 1), at(CONTEXT_SHIFTS, context)
-        real = imag = 0
-        if place == at(records, record):
-            real, imag, record = int(at(records, record + 2)), int(at(records, record + 3)), record + RECORD
-        elif shift == 0:
-            coder = put(coder, out, 0, at(law.starts, row + 1), PROBABILITY_BITS)
-            continue
-        row += symbol_of(context, abs(real), abs(imag))
-        start = at(law.starts, row)
-        coder = put(coder, out, start, at(law.starts, row + 1) - start, PROBABILITY_BITS)
-        coder = _put_part(coder, out, real, shift)
-        coder = _put_part(coder, out, imag, shift)
-    finish(coder, out, (bits + 7) // 8)
+    contexts, records, place = work.contexts[plan.slot], work.records[plan.slot], plan.start
+    # The zeros after the last level need no work: they leave the interval's low end where it is.
+    for record in range(0, RECORD * plan.num_records, RECORD):
+        while place < at(records, record):
+            context, place = int(at(contexts, place)), place + 1
+            coder = put(coder, out, 0, at(law.starts, context * (NUM_SYMBOLS + 1) + 1), PROBABILITY_BITS)
+            if at(CONTEXT_SHIFTS, context):
+                for _part in range(2):
+                    coder = put_bits(coder, out, 0, at(CONTEXT_SHIFTS, context))
+        context, real, imag = int(at(records, record + 1)), int(at(records, record + 2)), int(at(records, record + 3))
+        row, shift = context * (NUM_SYMBOLS + 1) + symbol_of(context, abs(real), abs(imag)), at(CONTEXT_SHIFTS, context)
+        coder = put(coder, out, at(law.starts, row), at(law.starts, row + 1) - at(law.starts, row), PROBABILITY_BITS)
+        coder, place = _put_part(_put_part(coder, out, real, shift), out, imag, shift), place + 1
+    finish(coder, out, bits)
 
 
 @inline
@@ -201,7 +192,13 @@ def read_levels(
             count += 1
         left -= cost
         adapt(scan, entry, at(law.nudges, context * NUM_SYMBOLS + symbol))
-    return Plan(offset, step, 0, num_anchors, size, count)
+    return Plan(offset, step, 0, num_anchors, count)
+
+
+@inline
+def signal_share(noise: float, context: int, energy: float) -> float:
+    """The Wiener gain, for a variance halfway between the context's and the coefficient's own."""
+    return max(_LEAST_SIGNAL_SHARE, 1 - 2 * noise / (at(CONTEXT_VARIANCES, context) + energy)) if noise else 1.0
 
 
 @inline
@@ -224,7 +221,5 @@ def add_values(law: LawTables, work: Work, plan: Plan, noise: float, coefficient
             _value(law, context, int(at(records, record + 2))),
             _value(law, context, int(at(records, record + 3))),
         )
-        gain = step_size
-        if noise > 0:  # the Wiener gain, for a variance halfway between the context's and its own
-            gain *= max(_LEAST_SIGNAL_SHARE, 1 - 2 * noise / (at(CONTEXT_VARIANCES, context) + x * x + y * y))
+        gain = step_size * signal_share(noise, context, x * x + y * y)
         coefficients[np.uint64(position_of(at(entries, at(records, record))))] += complex(x * gain, y * gain)

@@ -4,72 +4,74 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.jit import kernel
+from ...._compute.jit import inline, kernel
 from ...._compute.vector import at
 from .entries import adapt, context_for, forget, level_of, position_of
+from .forecast import SMALLEST_SENT, bits_for
 from .law import CONTEXT_ROUNDING, COST_BITS, NUM_SYMBOLS, LawTables, cost_of, symbol_of
-from .levels import RECORD, Job, Work
+from .levels import RECORD, Job, Work, signal_share
 
 MOST_MAGNITUDE = 60_000.0  # keeps every escape within one step of the range coder
+_NEVER_SENT = 7  # levels below the squared step
 
 
-class Pass(NamedTuple):
-    stop: int  # the places that the budget reaches
+class Attempt(NamedTuple):
+    step: int
+    budget: int
+    forecast: float  # in bits
+    correction: float  # by which the forecast is known to be off
+    slot: int
+
+
+class Outcome(NamedTuple):
     num_records: int
-    needed: int  # the cost up to the last level worth sending, which may be over the budget
     captured: float  # the energy that the levels take out, in squared steps
     missed: float  # the same for those that did not fit
+    unused: float  # bits
+    load: float  # the bits that the step would take at the usual price, over the budget
+
+
+@inline
+def _markup(ahead: float, left: float, tune: np.ndarray) -> float:
+    """The price of a bit is not sent. It follows what is still to come, so that the bits just last."""
+    pressure = (ahead + tune[8]) / (max(left, 0.0) + tune[8])
+    return min(max((pressure * pressure) * (pressure * pressure), tune[9]), tune[10])
 
 
 @kernel
-def quantise(
-    law: LawTables,
-    work: Work,
-    job: Job,
-    coefficients: np.ndarray,
-    step: int,
-    price: float,
-    budget: int,
-    slot: int,
-) -> Pass:
-    """Send each level whose gain is worth its bits, at a `price` in squared steps for one."""
-    scan, per_step, unit_price = work.scan, 2 ** (step / 8), price / (1 << COST_BITS)
-    contexts, records = work.contexts[slot], work.records[slot]
-    spent = unpaid = needed = count = 0
-    captured = missed = 0.0
-    stop, left = job.size, budget
+def quantise(law: LawTables, work: Work, coefficients: np.ndarray, job: Job, stop: int, attempt: Attempt) -> Outcome:
+    """Send each level whose gain is worth its bits."""
+    scan, sizes, (step, left, ahead, correction, slot), tune = work.scan, work.sizes, attempt, work.tune
+    contexts, records, per_step = work.contexts[slot], work.records[slot], 2 ** (step / 8)
+    start, noise = job.num_anchors, job.noise * per_step**2
+    while stop > start and (at(sizes, stop - 1) > step + SMALLEST_SENT or level_of(at(scan.entries, stop - 1)) > step + work.rule.reach):
+        stop -= 1
+    count, unused, unpaid, captured, missed, markups = 0, left, 0, 0.0, 0.0, 1.0
     forget(scan)
-    for place in range(job.num_anchors, job.size):
-        entry = at(scan.entries, place)
-        if level_of(entry) > step + work.rule.reach:
-            stop = min(stop, place)
-            break
+    for place in range(start, stop):
+        entry, size, symbol = at(scan.entries, place), int(at(sizes, place)), 0
         context = context_for(scan, entry, step)
-        zero_cost, symbol = at(law.costs, context * NUM_SYMBOLS), 0
         contexts[np.uint64(place)] = context
-        if spent + zero_cost > left:  # the payload ends here, and the rest only tells what it missed
-            stop, left = min(stop, place), -1
-        value = at(coefficients, position_of(entry))
-        x, y = abs(value.real) * per_step, abs(value.imag) * per_step
-        # Most coefficients could not pay even for a lone 1, and this one test sends them on.
-        if 2 * max(x, y) - 1 > unit_price * (at(law.costs, context * NUM_SYMBOLS + 1) - zero_cost):
-            x, y, rounding = min(x, MOST_MAGNITUDE), min(y, MOST_MAGNITUDE), at(CONTEXT_ROUNDING, context)
+        zero_cost = at(law.costs, context * NUM_SYMBOLS)
+        left -= zero_cost
+        if size < step + _NEVER_SENT:
+            value, rounding = at(coefficients, position_of(entry)), at(CONTEXT_ROUNDING, context) + tune[11]
+            x, y = min(abs(value.real) * per_step, MOST_MAGNITUDE), min(abs(value.imag) * per_step, MOST_MAGNITUDE)
             real, imag = int(x + rounding), int(y + rounding)
-            extra = cost_of(law, context, real, imag) - zero_cost
-            gain = real * (2 * x - real) + imag * (2 * y - imag)
-            if gain > unit_price * extra and real | imag:
-                needed = spent + unpaid + zero_cost + extra
-                if spent + zero_cost + extra <= left and RECORD * (count + 1) < len(records):
-                    symbol, spent, captured = symbol_of(context, real, imag), spent + extra, captured + gain
-                    record = np.uint64(RECORD * count)
+            extra, gain = cost_of(law, context, real, imag) - zero_cost, real * (2 * x - real) + imag * (2 * y - imag)
+            gain *= signal_share(noise, context, x * x + y * y)
+            markup = _markup(ahead * correction, left / (1 << COST_BITS), tune)
+            ahead -= bits_for(size, step, tune) if size < step + SMALLEST_SENT else 0.0
+            if gain > tune[0] / (1 << COST_BITS) * markup * extra and real | imag:
+                if max(extra, 0) <= left and RECORD * (count + 1) < len(records):
+                    symbol, record = symbol_of(context, real, imag), np.uint64(RECORD * count)
                     records[record], records[record + np.uint64(1)] = place, context
                     records[record + np.uint64(2)] = -real if value.real < 0 else real
                     records[record + np.uint64(3)] = -imag if value.imag < 0 else imag
-                    count += 1
+                    left -= extra
+                    count, unused, captured, markups = count + 1, left, captured + gain, markups + markup
                 else:
                     unpaid, missed = unpaid + extra, missed + gain
-                    if left < 0:
-                        symbol = symbol_of(context, real, imag)
-        spent += zero_cost
         adapt(scan, entry, at(law.nudges, context * NUM_SYMBOLS + symbol))
-    return Pass(stop, count, needed, captured, missed)
+    load = (attempt.budget - unused + unpaid + 1) / (attempt.budget + 1) * (markups / (count + 1)) ** 0.25
+    return Outcome(count, captured, missed, unused / (1 << COST_BITS), load)

@@ -71,18 +71,16 @@ def put_golomb(coder: Coder, out: np.ndarray, value: int, order: int) -> Coder:
 
 
 @kernel
-def finish(coder: Coder, out: np.ndarray, size: int) -> None:
-    """Write the first multiple of the largest power of two that the interval must contain."""
-    low, width, written = coder
-    grid = _WINDOW
-    while grid > width:
-        grid >>= 1
+def finish(coder: Coder, out: np.ndarray, bits: int) -> None:
+    """Write the first fraction of `bits` bits from the interval's low end on."""
+    low, _, written = coder
+    grid = 1 << max(_WINDOW_BITS - (bits - 8 * written), 0)
     low = (low + grid - 1) & -grid
     if low >= _WINDOW:
         low -= _WINDOW
         _carry(out, written)
-    for place in range(written, size):
-        out[place] = low >> (_WINDOW_BITS - 8) if place == written else 0
+    for place in range(written, (bits + 7) // 8):
+        out[place], low = low >> (_WINDOW_BITS - 8), (low << 8) & (_WINDOW - 1)
 
 
 @inline

@@ -17,14 +17,12 @@ from ...._format.container import Reader, integers
 
 MOST_CLASS_BITS = 6
 MOST_ATTENUATION = 127
-# Directions weaker than this share of the mean get no bits, so they should not sway the choice.
-_WATER_LEVEL = 0.01
 
 
-def precisions(bases: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def precisions(bases: np.ndarray, shares: np.ndarray, water: float) -> tuple[np.ndarray, np.ndarray]:
     """Matrices and constants such that <matrix, C> + constant is a class's Gaussian misfit to a
-    covariance C of unit trace."""
-    variances = shares / shares.sum(axis=1, keepdims=True) + _WATER_LEVEL / shares.shape[1]
+    covariance C of unit trace. Directions below `water` times the mean get no bits, so they do not count."""
+    variances = shares / shares.sum(axis=1, keepdims=True) + water / shares.shape[1]
     return (bases / variances[:, None, :]) @ bases.conj().swapaxes(1, 2), np.log(variances).sum(axis=1)
 
 
@@ -65,9 +63,9 @@ class AxisClasses:
         shape = first_profile(max_rank + 1), count, length
         return cls(bases, reader.bounded("class variances", "u1", 0, MOST_ATTENUATION, *shape))
 
-    def tables(self, *, encoding: bool) -> Axis:
+    def tables(self, water: float, *, encoding: bool) -> Axis:
         count, size, _ = self.bases.shape
-        matrices, constants = precisions(self.bases, 2 ** (self.attenuations[0, :, :size] / -4))
+        matrices, constants = precisions(self.bases, 2 ** (self.attenuations[0, :, :size] / -4), water)
         rows, columns = np.tril_indices(size)
         triangles = matrices[: count if encoding else 0, rows, columns] * np.where(rows == columns, 1, 2)
         padded = aligned(triangles, shape=(len(triangles), round_up(len(rows), LANES)))

@@ -18,7 +18,7 @@ from ...._compute.vector import LANES, at, load, store, times_i, times_imag, tim
 
 DELAY_BLOCK = 8  # delay vectors beyond the head come in blocks of this many
 _PROBE = 4
-_FLAT = 1.15
+_FLAT = 1.12
 
 
 class DelayBasis(NamedTuple):
@@ -113,6 +113,12 @@ def _mean_energy(tensor: Window, num_rows: int, first: int, stop: int) -> float:
 
 
 @kernel
+def _level_before(tensor: Window, num_rows: int, stop: int, count: int) -> float:
+    """The mean energy of an entry in the last few delays."""
+    return _mean_energy(tensor, num_rows, max(stop - count, 0), max(stop, 0)) / count
+
+
+@kernel
 def project(
     basis: DelayBasis,
     columns: Window,
@@ -131,21 +137,23 @@ def project(
     num_columns, num_delays = basis.analysis.shape
     _fold(columns, ramp, num_rows, num_columns, band)
     table, tensor = part(basis.analysis, 0, (basis.analysis.size,)), (out, 0, num_delays)
-    first, stop, outside, floor, latest = 0, max(basis.head, least), power * num_columns, 0.0, 0.0
+    least = max(basis.head, least)
+    first, stop, outside, floor, latest = 0, min(least + DELAY_BLOCK, num_delays), power * num_columns, 0.0, 0.0
     while first < stop:
         sizes = num_rows, num_columns, stop - first
         _product(basis, (band, 0, num_columns), (table, first, num_delays), (out, first, num_delays), sizes)
         outside -= _mean_energy(tensor, num_rows, first, stop)
-        floor = outside / max(num_columns - stop, 1)
-        latest = _mean_energy(tensor, num_rows, max(stop - _PROBE, 0), stop) / _PROBE
+        floor, latest = outside / max(num_columns - stop, 1), _level_before(tensor, num_rows, stop, DELAY_BLOCK)
         # Most users have nothing but noise left after the head, and stopping halves their work.
         is_spent = latest < _FLAT * floor and floor < _FLAT * min(latest, most_noise)
         first, stop = stop, stop if is_spent else min(stop + DELAY_BLOCK, num_delays)
-    if num_columns - stop >= _PROBE:
-        return stop, max(min(floor, _FLAT**2 * latest), 0.0)
-    # Without empty delays to measure in, take what the last ones level off to.
-    earlier = _mean_energy(tensor, num_rows, max(stop - 2 * _PROBE, 0), max(stop - _PROBE, 0)) / _PROBE
-    return stop, max(min(latest, 2 * latest - earlier), 0.0)
+    latest = _level_before(tensor, num_rows, stop, _PROBE)
+    if num_columns - stop < _PROBE:  # without empty delays to measure in, take what the last ones level off to
+        return stop, max(min(latest, 2 * latest - _level_before(tensor, num_rows, stop - _PROBE, _PROBE)), 0.0)
+    noise = max(min(floor, _FLAT**2 * latest), 0.0)
+    while stop - DELAY_BLOCK >= least and _level_before(tensor, num_rows, stop, DELAY_BLOCK) < _FLAT * min(noise, most_noise):
+        stop -= DELAY_BLOCK
+    return stop, noise
 
 
 @kernel

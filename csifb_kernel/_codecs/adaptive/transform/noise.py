@@ -42,13 +42,15 @@ def _energies(values: np.ndarray, index: int, count: int) -> np.ndarray:
 
 @kernel
 def shrink(
-    coefficients: Window, num_rows: int, width: int, noise: float, gain: float, work: np.ndarray
+    coefficients: Window, num_rows: int, width: int, noise: float, gain: float, work: np.ndarray, tune: np.ndarray
 ) -> None:
     """Apply Wiener gains times `gain`, for variances that are a beam's share times a delay's.
 
     A vector may reach into the next row, and leaves that as it is.
     """
     values, _, stride = coefficients
+    _OWN_WEIGHT = tune[7]
+    noise *= 1 + tune[16]
     beams = (width + LANES - 1) // LANES * LANES
     clear(work, 0, beams)
     signal = 0.0
