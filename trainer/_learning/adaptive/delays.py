@@ -11,7 +11,7 @@ from csifb_kernel._codecs.adaptive.learning import DELAY_BLOCK, MOST_DELAYS
 HEAD = 16
 _SPARE_DELAYS = 64
 # Delay vectors are added until the energy outside them is this share of the expected distortion.
-_TRUNCATION_SHARE = 0.004
+_TRUNCATION_SHARE = 0.002
 # Mirrored vectors are twice as fast to apply, which is worth this share of the distortion.
 _MIRRORING_SHARE = 0.02
 

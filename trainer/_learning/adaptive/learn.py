@@ -12,7 +12,8 @@ from csifb_kernel._format.geometry import MAX_BITS
 from ..job import Job
 from .delays import HEAD, learn_delay_basis
 from .law import starting_law
-from .mixtures import DELAY, X, Y, learn_axis
+from .covariances import DELAY, Targets, X, Y
+from .mixtures import learn_axis
 from .panel import count_polarisations, count_steering_bits, learn_calibration, steer
 from .rehearsal import predictor_for, refit_coder, refit_predictor
 from .targets import Layers, WholeChannels, first_sequences
@@ -23,8 +24,9 @@ _MOST_KEPT_SAMPLES = 20_000
 _REHEARSED_SAMPLES, _REHEARSED_ENTRIES, _REHEARSALS = 2000, 1 << 24, 2
 # A report must have this many entries and columns to show its own noise.
 _LEAST_MEASURED_ENTRIES, _LEAST_MEASURED_COLUMNS = 128, 12
+_LEAST_EMPTY_DELAYS = 4
 _RULE = StepRule(over_water=10, order=1, most_spacing=2, reach=30)
-_CHANNEL_CUTS, _PRECODER_CUTS = (72, 40, 40), (56, 44, 36)
+_CHANNEL_CUTS, _PRECODER_CUTS = (160, 72, 40), (56, 44, 36)
 
 
 class _Sample(NamedTuple):
@@ -36,9 +38,9 @@ class _Sample(NamedTuple):
     reports: np.ndarray  # fewer, and whole
 
 
-def _draw_sample(targets: WholeChannels | Layers, basis: np.ndarray, rng: np.random.Generator) -> _Sample:
-    (num_columns, num_delays), order, parts = basis.shape, rng.permutation(targets.count), []
-    for block in targets.walk("Projecting"):
+def _draw_sample(source: WholeChannels | Layers, basis: np.ndarray, rng: np.random.Generator) -> _Sample:
+    (num_columns, num_delays), order, parts = basis.shape, rng.permutation(source.count), []
+    for block in source.walk("Projecting"):
         places, order = np.split(order, [len(block.reports)])
         kept = places < min(
             _MOST_KEPT_SAMPLES, _MOST_KEPT_ENTRIES // (block.targets[0, ..., 0].size * num_delays)
@@ -59,15 +61,15 @@ def _draw_sample(targets: WholeChannels | Layers, basis: np.ndarray, rng: np.ran
     return _Sample(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _choose_settings(job: Job, targets: WholeChannels | Layers, sample: _Sample) -> Settings:
+def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) -> Settings:
     tensors = sample.projected[:, 0, :, :HEAD].reshape(len(sample.projected), *job.geometry.array, -1)
     polarisations = count_polarisations(tensors)
     settings = Settings(
         learn_calibration(tensors, polarisations),
         polarisations,
-        targets.max_rank,
+        source.max_rank,
         rule=_RULE,
-        water=targets.style.water,
+        water=source.style.water,
         predictor=predictor_for(),
     )
     if job.subband:
@@ -76,49 +78,52 @@ def _choose_settings(job: Job, targets: WholeChannels | Layers, sample: _Sample)
         return dataclasses.replace(
             settings, steering_bits=steering_bits, cuts=_PRECODER_CUTS, choice_bits=choice_bits
         )
-    usual, near_saving = usual_timing(sample.timings, targets.timing.bits)
+    usual, near_saving = usual_timing(sample.timings, source.timing.bits)
     is_roomy = (
         job.geometry.size >= _LEAST_MEASURED_ENTRIES
         and job.geometry.num_subcarriers >= _LEAST_MEASURED_COLUMNS
     )
     return dataclasses.replace(
         settings,
-        measures_noise=is_roomy and targets.timing.bits > 0,
-        timing_bits=targets.timing.bits,
+        measures_noise=is_roomy and source.timing.bits > 0,
+        timing_bits=source.timing.bits,
         usual_timing=usual,
         near_saving=near_saving,
-        timing_lag=targets.timing.lag,
+        timing_lag=source.timing.lag,
         cuts=_CHANNEL_CUTS,
     )
+
+
+def _steered(job: Job, settings: Settings, sample: _Sample, basis: np.ndarray, noise_share: float) -> Targets:
+    (count, num_layers, _, num_delays), (num_x, num_y) = sample.projected.shape, job.geometry.array
+    shape = count, num_layers, settings.polarisations, num_x // settings.polarisations, num_y, num_delays
+    tensors = (sample.projected * settings.calibration.conj()[:, None]).reshape(shape)
+    by_rank = [steer(tensors[:, :rank], settings.steering_bits) for rank in range(1, num_layers + 1)]
+    is_measured = settings.measures_noise and len(basis) - num_delays >= _LEAST_EMPTY_DELAYS
+    noise = sample.noise if is_measured else np.full(count, noise_share, np.float32)
+    return Targets(by_rank, noise, min(HEAD, num_delays), np.array_equal(basis, basis[::-1].conj()))
 
 
 def learn_adaptive(job: Job) -> AdaptiveCodec:
     whole_number("for the adaptive codec, max_bits", job.max_bits, AdaptiveCodec.min_bits, MAX_BITS)
     rng = np.random.default_rng(job.seed)
-    targets = Layers(job, job.subband) if job.subband else WholeChannels(job)
+    source = Layers(job, job.subband) if job.subband else WholeChannels(job)
     blocks = (
         block.targets.reshape(-1, *block.targets.shape[2:])
-        for block in targets.walk("Finding the delay basis")
+        for block in source.walk("Finding the delay basis")
     )
-    basis = learn_delay_basis(blocks, targets.noise_share, job.max_bits)
-    sample = _draw_sample(targets, basis, rng)
-    settings = _choose_settings(job, targets, sample)
+    basis = learn_delay_basis(blocks, source.noise_share, job.max_bits)
+    sample = _draw_sample(source, basis, rng)
+    settings = _choose_settings(job, source, sample)
 
-    (count, num_layers, _, num_delays), (num_x, num_y) = sample.projected.shape, job.geometry.array
-    shape = count, num_layers, settings.polarisations, num_x // settings.polarisations, num_y, num_delays
-    tensors = (sample.projected * settings.calibration.conj()[:, None]).reshape(shape)
-    by_rank = [steer(tensors[:, :rank], settings.steering_bits) for rank in range(1, num_layers + 1)]
-    is_measured = settings.measures_noise and len(basis) - num_delays >= 4
-    noise = sample.noise if is_measured else np.full(count, targets.noise_share, np.float32)
+    steered = _steered(job, settings, sample, basis, source.noise_share)
     axes = tuple(
-        learn_axis(
-            by_rank, noise, axis, min(HEAD, num_delays), targets.max_rank, targets.style, rng
-        )
+        learn_axis(steered, axis, source.max_rank, source.style, rng)
         for axis in job.track((X, Y, DELAY), "Learning classes", 3)
     )
 
     codec = AdaptiveCodec(
-        job.geometry, job.max_bits, settings, job.subband, targets.noise_share, basis, axes, starting_law()
+        job.geometry, job.max_bits, settings, job.subband, source.noise_share, basis, axes, starting_law()
     )
     sequences = first_sequences(job, _REHEARSED_ENTRIES)
     for _ in job.track(range(_REHEARSALS), "Fitting the coder", _REHEARSALS):

@@ -71,6 +71,8 @@ def count_steering_bits(num_x: int) -> int:
 
 def steer(layers: np.ndarray, bits: int) -> np.ndarray:
     """Turn each [layer, plane, x, y, delay] so that its strongest beam is at broadside."""
+    if not bits:
+        return layers
     count, _, _, num_x = layers.shape[:4]
     turns = np.exp(-2j * np.pi / (1 << bits) * np.outer(np.arange(1 << bits), np.arange(num_x))).astype(
         np.complex64

@@ -27,7 +27,7 @@ class Block(NamedTuple):
 
 class WholeChannels:
     max_rank = 1
-    style = Style(bits=(5, 5, 5), water=0.025, power=0.7)
+    style = Style(bits=(6, 5, 6), water=0.025, power=0.7, emphasis=0)
 
     def __init__(self, job: Job) -> None:
         self._job, self.count, first = job, job.num_samples, []
@@ -47,7 +47,7 @@ class WholeChannels:
 
 
 class Layers:
-    style = Style(bits=(5, 3, 5), water=0.01, power=1.0)
+    style = Style(bits=(5, 3, 5), water=0.01, power=1.0, emphasis=1)
     timing = Timing(0, 1)
     noise_share = 0.0  # finding a subband's layers averages most of it away, and leaves the rest coloured
 

@@ -11,7 +11,7 @@ _LEAST_SUBCARRIERS = 4
 _UNITS_PER_TAP = 4
 # Neighbouring subcarriers must correlate this many times as much as chance would have it.
 _CLEARLY = 1.5
-_COHERENT = 0.7  # of the neighbours' correlation, which must be left at the lag that is used
+_COHERENT = 0.95  # of the neighbours' correlation, which must be left at the lag that is used
 
 
 class Timing(NamedTuple):

@@ -40,7 +40,7 @@ from .steps import COARSEST_STEP, FINEST_STEP, StepRule, expected_step, step_spa
 
 RECORD = 4  # numbers for a coefficient that is not zero: its place, its context and its two levels
 _LEAST_SIGNAL_SHARE = 0.2
-TUNE = np.array([0.11, 0.02, 6.0, 4.5, 4.0, 0.13, 300, 0.3, 20, 0.3, 2.5, 0, 4, 0, 6, 0, 0, 0, 0, 0, 0, 0, 0, 0])
+TUNE = np.array([0.085, 0.03, 6.0, 4.5, 4.0, 0.13, 300, 0.2, 40, 0.3, 1.8, 0, 0, 0, 6, 0, 0, 0, 0, 0, 0, 0, 0, 0])
 
 
 class Work(NamedTuple):

@@ -65,8 +65,8 @@ def plan_levels(law: LawTables, work: Work, job: Job, coefficients: np.ndarray) 
         tune[15] += 1
         if outcome.captured * unit > most_captured:
             best, most_captured = Plan(offset, step, attempt.slot, job.num_anchors, outcome.num_records), outcome.captured * unit
-        regret = (outcome.missed + tune[5] * outcome.unused) * unit
-        if regret < tune[1] * (energy - anchored - outcome.captured * unit) and count * job.bits > tune[6] * (1 + job.num_anchors * tune[13]) or count >= tune[14]:
+        regret = outcome.missed + tune[5] * outcome.unused
+        if regret < tune[1] * (outcome.num_records + 1) and count * job.bits > tune[6] * (1 + job.num_anchors * tune[13]) or count >= tune[14]:
             break
         correction = min(max(outcome.load * spare_bits / attempt.forecast, correction / 3), correction * 3)
         offset = _fitting_offset(work, job, expected, offset, (least, most), correction)

@@ -1,0 +1,56 @@
+"""Each user's covariance along one axis of [user, layer, plane, x, y, delay]."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+X, Y, DELAY = 3, 4, 5
+_MOST_PROBED = 32
+_NEGLIGIBLE_ASYMMETRY = 0.03
+
+
+class Targets(NamedTuple):
+    """What is coded of the training set, after projection and steering."""
+
+    by_rank: list[np.ndarray]  # for each rank that the set can show
+    noise: np.ndarray  # each user's, in one entry
+    head: int
+    is_mirrored: bool  # whether the delay basis is
+
+
+def slices_along(tensors: np.ndarray, axis: int, head: int) -> np.ndarray:
+    """[user, place along the axis, observation]. The panel's axes look only at the head."""
+    moved = np.moveaxis(tensors if axis == DELAY else tensors[..., :head], axis, 1)
+    return moved.reshape(*moved.shape[:2], -1)
+
+
+def signal_covariances(targets: Targets, rank: int, axis: int, size: int) -> np.ndarray:
+    """Of the axis's first places, without the noise and at unit trace."""
+    slices = slices_along(targets.by_rank[rank - 1], axis, targets.head)[:, :size]
+    covariances = slices @ slices.conj().swapaxes(1, 2)
+    traces = np.maximum(np.trace(covariances, axis1=1, axis2=2).real, 1e-12)[:, None, None]
+    floors = np.minimum(0.9 * traces, targets.noise[:, None, None] * slices[0].size)
+    return np.asarray((covariances - floors / slices.shape[1] * np.eye(slices.shape[1], dtype="f4")) / (traces - floors))
+
+
+def symmetrised(covariances: np.ndarray, axis: int, is_mirrored: bool) -> np.ndarray:
+    """A plane wave looks the same conjugated and backwards, which halves what there is to estimate.
+
+    A mirrored delay basis has already turned the band around. On the panel, unequal gains can
+    break the symmetry, and then that shows in the mean.
+    """
+    if axis == DELAY:
+        return covariances.real if is_mirrored else covariances
+    halves = (covariances[:, ::-1, ::-1].conj() - covariances) / 2
+    chance = 4 * np.sum(np.abs(halves) ** 2) / len(halves) ** 2
+    slack = np.sum(np.abs(_NEGLIGIBLE_ASYMMETRY * covariances.mean(axis=0)) ** 2)
+    return covariances + halves if np.sum(np.abs(halves.mean(axis=0)) ** 2) < chance + slack else covariances
+
+
+def count_dimensions(targets: Targets) -> np.ndarray:
+    """About how many each user fills at rank 1."""
+    dimensions = np.ones(len(targets.noise))
+    for axis in (X, Y, DELAY):
+        covariances = signal_covariances(targets, 1, axis, _MOST_PROBED)
+        dimensions /= np.clip(np.vecdot(covariances, covariances).real.sum(axis=1), 1 / _MOST_PROBED, 1)
+    return dimensions
