@@ -63,6 +63,15 @@ def _emit_reverse(call: _Emitter) -> Any:
     return call.shuffle(call.values[0], [part ^ (2 * LANES - 2) for part in _PARTS])
 
 
+def swap_parts(vector: Vector) -> Vector:
+    return _reals(vector).reshape(-1, 2)[:, ::-1].copy().view(np.complex64)[:, 0]
+
+
+@_compiles(swap_parts, _VECTOR, _VectorType)
+def _emit_swap_parts(call: _Emitter) -> Any:
+    return call.shuffle(call.values[0], [part ^ 1 for part in _PARTS])
+
+
 def divide_parts(vector: Vector, other: Vector) -> Vector:
     return (_reals(vector) / _reals(other)).view(np.complex64)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import inline, kernel
-from .lanes import load_leading, load_repeated
+from .lanes import load_leading, load_repeated, swap_parts
 from .vector import LANES, Vector, at, load, store, times_i, times_parts, total, zero
 
 # A matrix inside a buffer: the buffer, the index of its first entry, and the stride of its rows.
@@ -14,7 +14,7 @@ Sizes = tuple[int, int, int]  # of a product: rows, depth, columns
 @inline
 def _conjugate_sum(real: Vector, imag: Vector) -> complex:
     real_sum, imag_sum = total(real), total(imag)
-    return complex(real_sum.real + real_sum.imag, imag_sum.real + imag_sum.imag)
+    return complex(real_sum.real + real_sum.imag, imag_sum.imag - imag_sum.real)
 
 
 @inline
@@ -24,7 +24,7 @@ def inner(first: np.ndarray, first_start: int, second: np.ndarray, second_start:
     for index in range(0, whole, LANES):
         a, b = load(first, first_start + index), load(second, second_start + index)
         real += times_parts(a, b)
-        imag += times_parts(times_i(a), b)
+        imag += times_parts(swap_parts(a), b)
     result = _conjugate_sum(real, imag)
     for index in range(whole, length):
         result += at(first, first_start + index).conjugate() * at(second, second_start + index)
@@ -33,7 +33,7 @@ def inner(first: np.ndarray, first_start: int, second: np.ndarray, second_start:
 
 @kernel
 def correlate(matrix: Window, lag: int, num_rows: int, num_columns: int) -> complex:
-    """Sum of conj(entry) * the entry `lag` places on. With no lag that is the window's energy."""
+    """Sum of conj(entry) * the entry `lag` places on."""
     values, start, stride = matrix
     real, imag, real2, imag2 = zero(), zero(), zero(), zero()
     for _row in range(num_rows):
@@ -41,26 +41,77 @@ def correlate(matrix: Window, lag: int, num_rows: int, num_columns: int) -> comp
         while index + 2 * LANES <= stop:
             a, b = load(values, index), load(values, index + lag)
             c, d = load(values, index + LANES), load(values, index + LANES + lag)
-            real, imag = real + times_parts(a, b), imag + times_parts(times_i(a), b)
-            real2, imag2 = real2 + times_parts(c, d), imag2 + times_parts(times_i(c), d)
+            real, imag = real + times_parts(a, b), imag + times_parts(swap_parts(a), b)
+            real2, imag2 = real2 + times_parts(c, d), imag2 + times_parts(swap_parts(c), d)
             index += 2 * LANES
         if index + LANES <= stop:
             a, b = load(values, index), load(values, index + lag)
-            real, imag = real + times_parts(a, b), imag + times_parts(times_i(a), b)
+            real, imag = real + times_parts(a, b), imag + times_parts(swap_parts(a), b)
             index += LANES
         if index < stop:
             c, d = (
                 load_leading(values, index, 1, stop - index),
                 load_leading(values, index + lag, 1, stop - index),
             )
-            real2, imag2 = real2 + times_parts(c, d), imag2 + times_parts(times_i(c), d)
+            real2, imag2 = real2 + times_parts(c, d), imag2 + times_parts(swap_parts(c), d)
         start += stride
     return _conjugate_sum(real + real2, imag + imag2)
 
 
 @inline
+def _add_parts_product(
+    sums: Vector, first: np.ndarray, first_index: int, second: np.ndarray, second_index: int
+) -> Vector:
+    return sums + times_parts(load(first, first_index), load(second, second_index))
+
+
+@kernel
+def dot_parts(
+    first: np.ndarray, first_start: int, second: np.ndarray, second_start: int, length: int
+) -> float:
+    """The real part of `inner`."""
+    sums0, sums1, sums2, sums3, index, stop = (
+        zero(),
+        zero(),
+        zero(),
+        zero(),
+        first_start,
+        first_start + length,
+    )
+    gap = second_start - first_start
+    while index + 4 * LANES <= stop:
+        sums0 = _add_parts_product(sums0, first, index, second, index + gap)
+        sums1 = _add_parts_product(sums1, first, index + LANES, second, index + gap + LANES)
+        sums2 = _add_parts_product(sums2, first, index + 2 * LANES, second, index + gap + 2 * LANES)
+        sums3 = _add_parts_product(sums3, first, index + 3 * LANES, second, index + gap + 3 * LANES)
+        index += 4 * LANES
+    while index + LANES <= stop:
+        sums0, index = _add_parts_product(sums0, first, index, second, index + gap), index + LANES
+    if index < stop:
+        sums1 += times_parts(
+            load_leading(first, index, 1, stop - index), load_leading(second, index + gap, 1, stop - index)
+        )
+    result = total((sums0 + sums1) + (sums2 + sums3))
+    return float(result.real + result.imag)
+
+
+@inline
 def energy_of(values: np.ndarray, length: int) -> float:
-    return correlate((values, 0, 0), 0, 1, length).real
+    return dot_parts(values, 0, values, 0, length)
+
+
+@kernel
+def window_energy(matrix: Window, num_rows: int, num_columns: int) -> float:
+    (values, start, stride), squares = matrix, zero()
+    for row in range(num_rows):
+        index, stop, row_squares = start + row * stride, start + row * stride + num_columns, zero()
+        while index + LANES <= stop:
+            row_squares, index = _add_parts_product(row_squares, values, index, values, index), index + LANES
+        if index < stop:
+            rest = load_leading(values, index, 1, stop - index)
+            row_squares += times_parts(rest, rest)
+        squares += row_squares
+    return float(total(squares).real + total(squares).imag)
 
 
 @kernel

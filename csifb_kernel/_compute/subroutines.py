@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, cpu, registry, types
+from numba.core import codegen, compiler, cpu, errors, registry, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
@@ -50,15 +50,25 @@ def _general(kind: Any) -> Any:
 
 
 @functools.cache
-def compile_part(function: Callable[..., Any], argument_types: tuple[Any, ...], inlined: bool) -> Any:
+def _try_to_compile(function: Callable[..., Any], argument_types: tuple[Any, ...], inlined: bool) -> Any:
     target, flags = registry.cpu_target, compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.fastmath, flags.error_model = False, cpu.FastMathOptions({"contract"}), "numpy"
     flags.forceinline = inlined
     library = _Part(target.target_context.codegen(), function.__qualname__)
-    return compiler.compile_extra(
-        target.typing_context, target.target_context, function, argument_types, None, flags, {}, library
-    )
+    try:
+        return compiler.compile_extra(
+            target.typing_context, target.target_context, function, argument_types, None, flags, {}, library
+        )
+    except errors.NumbaError as error:  # kept too, or each level of callers would try twice more
+        return error
+
+
+def compile_part(function: Callable[..., Any], argument_types: tuple[Any, ...], inlined: bool) -> Any:
+    result = _try_to_compile(function, argument_types, inlined)
+    if isinstance(result, errors.NumbaError):
+        raise errors.TypingError(str(result))
+    return result
 
 
 def declare(name: Any, signature_for: Callable[[tuple[Any, ...]], Any], emit: Callable[..., Any]) -> None:

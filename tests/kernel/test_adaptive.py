@@ -41,23 +41,26 @@ def test_the_range_coder_needs_no_more_bits_than_the_information(intervals, at_t
         (65536 - size if at_the_top else min(start, 65536 - size), size) for start, size in intervals
     ]
     bits = math.ceil(sum(math.log2(65536 / size) for _, size in intervals) + 1e-3)
-    out, coder = np.empty(-(-bits // 8), np.uint8), range_coder.start_encoding()
+    out, tape = np.empty(-(-bits // 8), np.uint8), range_coder.new_tape(bits)
+    writer = range_coder.start_writing(tape, bits)
     for interval in intervals:
-        coder = range_coder.put(coder, out, *interval, 16)
-    range_coder.finish(coder, out, bits)
+        writer = range_coder.put(writer, tape, *interval, 16)
+    range_coder.finish(tape, bits, out)
     assert not np.unpackbits(out)[bits:].any()
-    coder = range_coder.start_decoding(out, bits)
+    reader = range_coder.start_reading(out, bits, tape)
     for start, size in intervals:
-        assert start <= range_coder.peek(coder, 16) < start + size
-        coder = range_coder.take(coder, out, bits, start, size, 16)
+        assert not range_coder.lies_below(reader, start)
+        assert range_coder.lies_below(reader, start + size)
+        reader = range_coder.take(reader, tape, start, size, 16)
 
 
 @given(st.integers(0, 60_000), st.integers(0, 2))
 def test_golomb_codes_take_the_bits_that_they_claim(value, order):
-    out, bits = np.zeros(5, np.uint8), range_coder.golomb_bits(value, order)
-    range_coder.finish(range_coder.put_golomb(range_coder.start_encoding(), out, value, order), out, bits)
-    assert not np.unpackbits(out)[bits:].any()
-    assert range_coder.take_golomb(range_coder.start_decoding(out, bits), out, bits, order)[1] == value
+    bits, out, tape = range_coder.golomb_bits(value, order), np.zeros(5, np.uint8), range_coder.new_tape(40)
+    range_coder.put_golomb(range_coder.start_writing(tape, bits), tape, value, order)
+    range_coder.finish(tape, bits, out)
+    reader, taken = range_coder.take_golomb(range_coder.start_reading(out, bits, tape), tape, order)
+    assert (taken, range_coder.raw_bits_taken(reader)) == (value, bits)
 
 
 def test_costs_bound_the_information_tightly_from_above():

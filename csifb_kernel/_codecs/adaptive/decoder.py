@@ -10,7 +10,7 @@ from ..._compute.vector import at
 from ..interface import NO_ESTIMATE, OK, OUT_OF_STEP, decode_report
 from ..memory import IN_STEP, RANK, Memory, is_stream
 from .entropy.levels import add_values, read_levels
-from .entropy.range_coder import Coder, start_decoding, take_bits
+from .entropy.range_coder import Reader, start_reading, take_bits
 from .estimate import (
     count_anchors,
     count_coefficients,
@@ -29,23 +29,23 @@ from .target.orthogonal import make_orthogonal, repeat_over_subbands
 
 @inline
 def _read_alone(
-    tables: Tables, scratch: Scratch, coder: Coder, payload: np.ndarray, bits: int, rank: int, out: np.ndarray
+    tables: Tables, scratch: Scratch, reader: Reader, bits: int, rank: int, out: np.ndarray
 ) -> tuple[Frame, int]:
-    coder, frame = take_frame(coder, payload, tables.fields, bits)
+    reader, frame = take_frame(reader, scratch.work.tape, tables.fields, bits)
     start_alone(tables, scratch, frame.classes, rank)
     size, num_anchors = count_coefficients(tables, rank), count_anchors(tables, rank)
-    plan = read_levels(coder, tables.law, scratch.work, size, num_anchors, payload, bits)
+    plan = read_levels(reader, tables.law, scratch.work, size, num_anchors, bits)
     finish_alone(tables, scratch, plan, out)
     return frame, plan.step
 
 
 @inline
 def _read_change(
-    tables: Tables, scratch: Scratch, coder: Coder, payload: np.ndarray, bits: int, rank: int, memory: Memory
+    tables: Tables, scratch: Scratch, reader: Reader, bits: int, rank: int, memory: Memory
 ) -> tuple[Frame, int]:
-    coder, change = take_change(coder, payload, tables.fields, tables.subband, bits)
+    reader, change = take_change(reader, scratch.work.tape, tables.fields, tables.subband, bits)
     start_change(tables, scratch, memory, change, rank)
-    plan = read_levels(coder, tables.law, scratch.work, count_coefficients(tables, rank), 0, payload, bits)
+    plan = read_levels(reader, tables.law, scratch.work, count_coefficients(tables, rank), 0, bits)
     add_values(tables.law, scratch.work, plan, 0.0, memory.coefficients)
     return drifted(tables.fields, held_frame(memory), change.drift, bits), plan.step
 
@@ -71,15 +71,17 @@ def _present(
 def _decode(
     tables: Tables, scratch: Scratch, memory: Memory, payload: np.ndarray, bits: int, out: np.ndarray
 ) -> int:
-    coder, builds_on_last = take_bits(start_decoding(payload, bits), payload, bits, int(is_stream(memory)))
+    reader, builds_on_last = take_bits(
+        start_reading(payload, bits, scratch.work.tape), scratch.work.tape, int(is_stream(memory))
+    )
     rank, status = len(out), OK
     coefficients = (
         memory.coefficients if is_stream(memory) else scratch.coefficients[: count_coefficients(tables, rank)]
     )
     if not builds_on_last:
-        frame, step = _read_alone(tables, scratch, coder, payload, bits, rank, coefficients)
+        frame, step = _read_alone(tables, scratch, reader, bits, rank, coefficients)
     elif at(memory.fields, IN_STEP):
-        frame, step = _read_change(tables, scratch, coder, payload, bits, rank, memory)
+        frame, step = _read_change(tables, scratch, reader, bits, rank, memory)
     elif at(memory.fields, RANK):
         frame, step, rank, status = held_frame(memory), 0, at(memory.fields, RANK), OUT_OF_STEP
     else:

@@ -11,9 +11,10 @@ from ..._compute.scaling import is_safe
 from ..._compute.structs import part
 from ..interface import best_rank, encode_report
 from ..memory import COUNT, Memory, is_stream, may_build_on
-from .entropy.levels import Job, Plan, add_values, write_levels
-from .entropy.range_coder import put_bits, start_encoding
+from .entropy.levels import add_values, write_levels
+from .entropy.range_coder import put_bits, start_writing
 from .entropy.search import plan_levels
+from .entropy.work import Job, Plan
 from .estimate import (
     count_anchors,
     count_coefficients,
@@ -136,7 +137,13 @@ def _rotate(
         )
         if noise > 0:
             shrink(
-                coefficients, num_rows, projection.width, noise, 1 / math.sqrt(1 - noise * size), scratch.line, common.work.tune
+                coefficients,
+                num_rows,
+                projection.width,
+                noise,
+                1 / math.sqrt(1 - noise * size),
+                scratch.line,
+                common.work.tune,
             )
 
 
@@ -185,8 +192,14 @@ def _encode_alone(
     )
     plan, captured = plan_levels(tables.law, common.work, job, common.coefficients)
     if captured > rival:
-        coder = put_frame(put_bits(start_encoding(), out, 0, flag_bits), out, fields, frame, bits)
-        write_levels(coder, tables.law, common.work, plan, bits, out)
+        writer = put_frame(
+            put_bits(start_writing(common.work.tape, bits), common.work.tape, 0, flag_bits),
+            common.work.tape,
+            fields,
+            frame,
+            bits,
+        )
+        write_levels(writer, tables.law, common.work, plan, bits, out)
         _note(scratch, plan, -1)
         if is_stream(memory):
             finish_alone(tables, common, plan, memory.coefficients)
@@ -240,8 +253,15 @@ def _encode_change(
     subtract(held, common.coefficients, size)
     predicted = energy - energy_of(common.coefficients, size)
     plan, captured = plan_levels(tables.law, common.work, job, common.coefficients)
-    coder = put_change(put_bits(start_encoding(), out, 1, 1), out, fields, tables.subband, change, bits)
-    write_levels(coder, tables.law, common.work, plan, bits, out)
+    writer = put_change(
+        put_bits(start_writing(common.work.tape, bits), common.work.tape, 1, 1),
+        common.work.tape,
+        fields,
+        tables.subband,
+        change,
+        bits,
+    )
+    write_levels(writer, tables.law, common.work, plan, bits, out)
     add_values(tables.law, common.work, plan, 0.0, held)
     hold(memory, frame, rank, plan.step)
     _note(scratch, plan, change.prediction.weight)

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ..._compute.jit import inline, kernel
-from ..._compute.products import Window, clear, correlate, scale, scale_rows
+from ..._compute.products import Window, clear, dot_parts, scale, scale_rows
 from ..._compute.structs import part
 from ..._compute.vector import at
 from ..memory import CODECS_OWN, IN_STEP, RANK, Memory
-from .entropy.levels import Plan, add_values
+from .entropy.levels import add_values
+from .entropy.work import Plan
 from .header import Change, Frame
 from .state import Scratch, Tables
 from .target.prediction import predict
@@ -90,9 +91,7 @@ def finish_alone(tables: Tables, scratch: Scratch, plan: Plan, out: np.ndarray) 
     clear(out, 0, len(out))
     add_values(tables.law, scratch.work, plan, noise_left_in(tables), out)
     for start in range(0, plan.start * size, size):  # undo the gain that met the anchor
-        scale(
-            out, start, size, complex(1 / math.sqrt(max(correlate((out, start, 0), 0, 1, size).real, 1e-30)))
-        )
+        scale(out, start, size, complex(1 / math.sqrt(max(dot_parts(out, start, out, start, size), 1e-30))))
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compute.jit import inline, kernel
-from .entropy.range_coder import Coder, put_bits, put_signed, signed_bits, take_bits, take_signed
+from .entropy.range_coder import Reader, Writer, put_bits, put_signed, signed_bits, take_bits, take_signed
 from .target.prediction import Prediction
 from .target.timing import SYMBOL, SYMBOL_BITS
 from .transform.rotations import Classes
@@ -86,25 +86,25 @@ def frame_bits(fields: Fields, timing: int, bits: int) -> int:
 
 
 @kernel
-def put_frame(coder: Coder, out: np.ndarray, fields: Fields, frame: Frame, bits: int) -> Coder:
+def put_frame(writer: Writer, tape: np.ndarray, fields: Fields, frame: Frame, bits: int) -> Writer:
     (code, width), widths = _timing_code(fields, frame.timing, bits), class_bits(fields, bits)
-    coder = put_bits(put_bits(coder, out, code, width), out, frame.steering, fields.steering)
+    writer = put_bits(put_bits(writer, tape, code, width), tape, frame.steering, fields.steering)
     for axis in range(3):
-        coder = put_bits(coder, out, frame.classes[axis], widths[axis])
-    return coder
+        writer = put_bits(writer, tape, frame.classes[axis], widths[axis])
+    return writer
 
 
 @kernel
-def take_frame(coder: Coder, payload: np.ndarray, fields: Fields, bits: int) -> tuple[Coder, Frame]:
+def take_frame(reader: Reader, tape: np.ndarray, fields: Fields, bits: int) -> tuple[Reader, Frame]:
     width, widths = _shortened(fields, fields.timing, bits), class_bits(fields, bits)
-    coder, is_near = take_bits(coder, payload, bits, int(0 < fields.near_saving <= width))
+    reader, is_near = take_bits(reader, tape, int(0 < fields.near_saving <= width))
     count = width - fields.near_saving * is_near
-    coder, units = take_bits(coder, payload, bits, count)
-    coder, steering = take_bits(coder, payload, bits, fields.steering)
-    coder, x = take_bits(coder, payload, bits, widths[0])
-    coder, y = take_bits(coder, payload, bits, widths[1])
-    coder, delay = take_bits(coder, payload, bits, widths[2])
-    return coder, Frame(
+    reader, units = take_bits(reader, tape, count)
+    reader, steering = take_bits(reader, tape, fields.steering)
+    reader, x = take_bits(reader, tape, widths[0])
+    reader, y = take_bits(reader, tape, widths[1])
+    reader, delay = take_bits(reader, tape, widths[2])
+    return reader, Frame(
         _moved(fields.usual_timing, units - (1 << count >> 1), width), steering, (x, y, delay)
     )
 
@@ -127,7 +127,7 @@ def drifted(fields: Fields, frame: Frame, drift: int, bits: int) -> Frame:
 
 @inline
 def prediction_bits(subband: int, bits: int) -> tuple[int, int]:
-    """The widths of the weight and of the phase. A precoder's phase is free."""
+    """The widths of the weight and of the phase. A prereader's phase is free."""
     phase_bits = 0 if subband else 4 + (bits >= 128) + (bits >= 256) + (bits >= 512) + (bits >= 1024)
     return 2 + (bits >= 256), phase_bits
 
@@ -140,21 +140,21 @@ def change_bits(fields: Fields, subband: int, drift: int, bits: int) -> int:
 
 @kernel
 def put_change(
-    coder: Coder, out: np.ndarray, fields: Fields, subband: int, change: Change, bits: int
-) -> Coder:
+    writer: Writer, tape: np.ndarray, fields: Fields, subband: int, change: Change, bits: int
+) -> Writer:
     if fields.timing:
-        coder = put_signed(coder, out, change.drift, _DRIFT_ORDER)
-    coder = put_bits(coder, out, change.prediction.weight, prediction_bits(subband, bits)[0])
-    return put_bits(coder, out, change.prediction.phase, change.prediction.phase_bits)
+        writer = put_signed(writer, tape, change.drift, _DRIFT_ORDER)
+    writer = put_bits(writer, tape, change.prediction.weight, prediction_bits(subband, bits)[0])
+    return put_bits(writer, tape, change.prediction.phase, change.prediction.phase_bits)
 
 
 @kernel
 def take_change(
-    coder: Coder, payload: np.ndarray, fields: Fields, subband: int, bits: int
-) -> tuple[Coder, Change]:
+    reader: Reader, tape: np.ndarray, fields: Fields, subband: int, bits: int
+) -> tuple[Reader, Change]:
     drift, (weight_bits, phase_bits) = 0, prediction_bits(subband, bits)
     if fields.timing:
-        coder, drift = take_signed(coder, payload, bits, _DRIFT_ORDER)
-    coder, weight = take_bits(coder, payload, bits, weight_bits)
-    coder, phase = take_bits(coder, payload, bits, phase_bits)
-    return coder, Change(drift, Prediction(weight, phase, phase_bits))
+        reader, drift = take_signed(reader, tape, _DRIFT_ORDER)
+    reader, weight = take_bits(reader, tape, weight_bits)
+    reader, phase = take_bits(reader, tape, phase_bits)
+    return reader, Change(drift, Prediction(weight, phase, phase_bits))

@@ -21,9 +21,9 @@ from .entropy.law import (
     NUM_SYMBOLS,
     Law,
 )
-from .entropy.levels import RECORD, Plan
 from .entropy.range_coder import PROBABILITY_BITS
 from .entropy.steps import StepRule, step_spacing
+from .entropy.work import RECORD, Plan
 from .estimate import window_of
 from .settings import MOST_DROP, MOST_STEERING_BITS, MOST_TIMING_BITS, Settings
 from .state import IDEAL_WEIGHT, WEIGHT

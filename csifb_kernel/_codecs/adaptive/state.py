@@ -9,8 +9,8 @@ from ..._compute.vector import LANES
 from ..._format.geometry import MAX_UE_ANTENNAS
 from .entropy.entries import new_scan
 from .entropy.law import LawTables
-from .entropy.levels import Work, new_work
 from .entropy.steps import StepRule
+from .entropy.work import Work, new_work
 from .header import Fields
 from .target.layers import Lanczos, new_lanczos
 from .target.prediction import Predictor
@@ -19,7 +19,6 @@ from .transform.delay import DelayBasis
 from .transform.rotations import Axes, Tensors, new_tensors
 from .transform.scan import Sorting, new_sorting
 
-_BITS_PER_RECORD = 3  # a level that is not zero takes more, with any law that is worth having
 # The places in `EncoderScratch.outcome`: a `Plan`, and then these.
 WEIGHT, IDEAL_WEIGHT = 5, 6
 
@@ -69,7 +68,7 @@ def _buffer_sizes(tables: Tables) -> list[int]:
 
 
 def _new_scratch(
-    tables: Tables, buffers: list[np.ndarray], num_rows: int, most_records: int, num_slots: int
+    tables: Tables, buffers: list[np.ndarray], num_rows: int, max_bits: int, *, encoding: bool
 ) -> Scratch:
     band, tensor, spare, coefficients = buffers
     num_beams, num_delays = tables.panel.num_x * tables.panel.num_y, len(tables.basis.synthesis)
@@ -83,14 +82,15 @@ def _new_scratch(
         new_tensors(tables.axes, tensor, spare),
         coefficients,
         new_sorting(tables.max_rank, num_beams),
-        new_work(tables.rule, scan, layer_size, tables.choice_bits, most_records, num_slots),
+        new_work(tables.rule, scan, layer_size, tables.choice_bits, max_bits, encoding=encoding),
     )
 
 
 def new_decoder_scratch(tables: Tables, max_bits: int) -> Scratch:
     num_rows = tables.max_rank * tables.num_antennas if tables.subband else 0
-    # A record has a sign, so it takes a bit at least.
-    return _new_scratch(tables, [zeros(size) for size in _buffer_sizes(tables)], num_rows, max_bits, 1)
+    return _new_scratch(
+        tables, [zeros(size) for size in _buffer_sizes(tables)], num_rows, max_bits, encoding=False
+    )
 
 
 def new_encoder_scratch(tables: Tables, max_bits: int, channel_size: int) -> EncoderScratch:
@@ -100,7 +100,7 @@ def new_encoder_scratch(tables: Tables, max_bits: int, channel_size: int) -> Enc
     else:
         channel, *buffers = (zeros(size) for size in (channel_size, *_buffer_sizes(tables)))
     return EncoderScratch(
-        _new_scratch(tables, buffers, num_rows, max_bits // _BITS_PER_RECORD, 2),
+        _new_scratch(tables, buffers, num_rows, max_bits, encoding=True),
         channel,
         new_lanczos(tables.num_antennas, MAX_UE_ANTENNAS * tables.subband, tables.max_rank, stride),
         zeros((num_rows if tables.subband else 0, stride)),

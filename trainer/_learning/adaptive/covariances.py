@@ -30,7 +30,9 @@ def signal_covariances(targets: Targets, rank: int, axis: int, size: int) -> np.
     covariances = slices @ slices.conj().swapaxes(1, 2)
     traces = np.maximum(np.trace(covariances, axis1=1, axis2=2).real, 1e-12)[:, None, None]
     floors = np.minimum(0.9 * traces, targets.noise[:, None, None] * slices[0].size)
-    return np.asarray((covariances - floors / slices.shape[1] * np.eye(slices.shape[1], dtype="f4")) / (traces - floors))
+    return np.asarray(
+        (covariances - floors / slices.shape[1] * np.eye(slices.shape[1], dtype="f4")) / (traces - floors)
+    )
 
 
 def symmetrised(covariances: np.ndarray, axis: int, is_mirrored: bool) -> np.ndarray:

@@ -10,9 +10,9 @@ from csifb_kernel._errors import whole_number
 from csifb_kernel._format.geometry import MAX_BITS
 
 from ..job import Job
+from .covariances import DELAY, Targets, X, Y
 from .delays import HEAD, learn_delay_basis
 from .law import starting_law
-from .covariances import DELAY, Targets, X, Y
 from .mixtures import learn_axis
 from .panel import count_polarisations, count_steering_bits, learn_calibration, steer
 from .rehearsal import predictor_for, refit_coder, refit_predictor

@@ -41,12 +41,18 @@ def _misfits(covariances: np.ndarray, bases: np.ndarray, shares: np.ndarray, wat
     return np.asarray((covariances.reshape(len(covariances), -1) @ flat).real + constants)
 
 
-def _cluster(covariances: np.ndarray, weights: np.ndarray, count: int, water: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _cluster(
+    covariances: np.ndarray, weights: np.ndarray, count: int, water: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """The classes' bases and shares, ordered so that the first few alone serve well."""
     flat, mean = covariances.reshape(len(covariances), -1), covariances.mean(axis=0)
-    centres = (1 - _PULL) * covariances[rng.choice(len(flat), count, replace=False, p=weights / weights.sum())] + _PULL * mean
+    centres = (1 - _PULL) * covariances[
+        rng.choice(len(flat), count, replace=False, p=weights / weights.sum())
+    ] + _PULL * mean
     for _ in range(_ROUNDS):
-        members = np.eye(count, dtype=np.float32)[_misfits(covariances, *_eigen(centres), water).argmin(axis=1)].T
+        members = np.eye(count, dtype=np.float32)[
+            _misfits(covariances, *_eigen(centres), water).argmin(axis=1)
+        ].T
         members *= weights
         sums = (members @ flat).reshape(centres.shape) + _PULL * mean
         centres = sums / (members.sum(axis=1) + _PULL)[:, None, None]
@@ -76,27 +82,49 @@ def _typical_shares(
     return np.array([group.mean(axis=0) for group in groups]) ** (1 / power)
 
 
-def _profiles(targets: Targets, rank: int, axis: int, bases: np.ndarray, shares: np.ndarray, style: Style) -> list[np.ndarray]:
+def _profiles(
+    targets: Targets, rank: int, axis: int, bases: np.ndarray, shares: np.ndarray, style: Style
+) -> list[np.ndarray]:
     """[class, place] for each layer at one rank. `shares` are those of the classes after the first."""
     tensors, noise, profiles = targets.by_rank[rank - 1], targets.noise, []
     if len(shares):
-        labels = _misfits(signal_covariances(targets, rank, axis, bases.shape[1]), bases[1:], shares, style.water).argmin(axis=1)
+        labels = _misfits(
+            signal_covariances(targets, rank, axis, bases.shape[1]), bases[1:], shares, style.water
+        ).argmin(axis=1)
     for layer in range(rank):
         slices = slices_along(tensors[:, layer, None], axis, targets.head)
         whole_cell = _typical_shares(slices, bases[:1], np.zeros(len(slices), int), noise, style.power)
-        if len(shares):  # the whole cell's basis, with its profile flattened, stays for users who fit no class
-            profiles.append(np.vstack([_flattened(whole_cell, _FLATTENING), _typical_shares(slices, bases[1:], labels, noise, style.power)]))
+        if len(
+            shares
+        ):  # the whole cell's basis, with its profile flattened, stays for users who fit no class
+            profiles.append(
+                np.vstack(
+                    [
+                        _flattened(whole_cell, _FLATTENING),
+                        _typical_shares(slices, bases[1:], labels, noise, style.power),
+                    ]
+                )
+            )
         else:  # the fewer users, the less they say of the next
             profiles.append(_flattened(whole_cell, len(noise) / (len(noise) + 2)))
     return profiles
 
 
-def learn_axis(targets: Targets, axis: int, max_rank: int, style: Style, rng: np.random.Generator) -> AxisClasses:
+def learn_axis(
+    targets: Targets, axis: int, max_rank: int, style: Style, rng: np.random.Generator
+) -> AxisClasses:
     """Classes from the first layer, and their profiles for every layer of every rank."""
     size = targets.head if axis == DELAY else targets.by_rank[0].shape[axis]
     users = slice(_MOST_COVARIANCE_ENTRIES // size**2)
-    targets = targets._replace(by_rank=[tensors[users] for tensors in targets.by_rank], noise=targets.noise[users])
-    affordable = min(len(targets.noise) // _SAMPLES_PER_CLASS, _MOST_BYTES // (8 * size**2), 1 << style.bits[axis - X], size**2)
+    targets = targets._replace(
+        by_rank=[tensors[users] for tensors in targets.by_rank], noise=targets.noise[users]
+    )
+    affordable = min(
+        len(targets.noise) // _SAMPLES_PER_CLASS,
+        _MOST_BYTES // (8 * size**2),
+        1 << style.bits[axis - X],
+        size**2,
+    )
     count = 1 << max(affordable, 1).bit_length() - 1
 
     covariances = symmetrised(signal_covariances(targets, 1, axis, size), axis, targets.is_mirrored)
@@ -105,7 +133,9 @@ def learn_axis(targets: Targets, axis: int, max_rank: int, style: Style, rng: np
         weights = count_dimensions(targets) ** style.emphasis if style.emphasis else np.ones(len(covariances))
         learnt, shares = _cluster(covariances, weights / weights.mean(), count - 1, style.water, rng)
         bases = np.concatenate([bases, learnt])
-    by_rank = [_profiles(targets, rank + 1, axis, bases, shares, style) for rank in range(len(targets.by_rank))]
+    by_rank = [
+        _profiles(targets, rank + 1, axis, bases, shares, style) for rank in range(len(targets.by_rank))
+    ]
     while len(by_rank) < max_rank:  # the set has too few UE antennas to show these
         by_rank.append([*by_rank[-1], _flattened(by_rank[-1][-1], _WEAKER_LAYER)])
     attenuations = np.clip(np.rint(-4 * np.log2(np.concatenate(by_rank))), 0, MOST_ATTENUATION)

@@ -6,7 +6,7 @@ from ...._compute.jit import inline, kernel
 from ...._compute.products import clear
 from ...._compute.vector import at
 from .entries import level_of, position_of
-from .levels import Job, Work
+from .work import Job, Work
 
 SMALLEST_SENT = 4  # in levels below the squared step
 

@@ -22,7 +22,8 @@ ESCAPE = DIGITS - 1
 NUM_SYMBOLS = DIGITS**2
 UNIT_CONTEXT = 20  # a variance of one squared step
 COST_BITS = 12  # costs count 1/4096 bit
-NUDGE_PER_OCTAVE = 256
+_HALF_OCTAVE_BITS = 7
+NUDGE_PER_OCTAVE = 2 << _HALF_OCTAVE_BITS
 _MOST_NUDGE = 4 * NUDGE_PER_OCTAVE
 
 CONTEXT_VARIANCES = 2 ** ((np.arange(NUM_CONTEXTS) - UNIT_CONTEXT) / 2)
@@ -85,7 +86,7 @@ class Law:
 @inline
 def context_of(prior: int, bias: int) -> int:
     """From the class's variance over the squared step, in quarter octaves, and the nudges so far."""
-    half_octaves = ((prior + 1) * (NUDGE_PER_OCTAVE // 4) + bias) // (NUDGE_PER_OCTAVE // 2)
+    half_octaves = ((prior + 1) * (NUDGE_PER_OCTAVE // 4) + bias) >> _HALF_OCTAVE_BITS
     return min(max(UNIT_CONTEXT + half_octaves, 0), NUM_CONTEXTS - 1)
 
 

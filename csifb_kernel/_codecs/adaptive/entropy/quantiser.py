@@ -9,7 +9,8 @@ from ...._compute.vector import at
 from .entries import adapt, context_for, forget, level_of, position_of
 from .forecast import SMALLEST_SENT, bits_for
 from .law import CONTEXT_ROUNDING, COST_BITS, NUM_SYMBOLS, LawTables, cost_of, symbol_of
-from .levels import RECORD, Job, Work, signal_share
+from .levels import signal_share
+from .work import RECORD, Job, Work
 
 MOST_MAGNITUDE = 60_000.0  # keeps every escape within one step of the range coder
 _NEVER_SENT = 7  # levels below the squared step
@@ -39,12 +40,17 @@ def _markup(ahead: float, left: float, tune: np.ndarray) -> float:
 
 
 @kernel
-def quantise(law: LawTables, work: Work, coefficients: np.ndarray, job: Job, stop: int, attempt: Attempt) -> Outcome:
+def quantise(
+    law: LawTables, work: Work, coefficients: np.ndarray, job: Job, stop: int, attempt: Attempt
+) -> Outcome:
     """Send each level whose gain is worth its bits."""
     scan, sizes, (step, left, ahead, correction, slot), tune = work.scan, work.sizes, attempt, work.tune
     contexts, records, per_step = work.contexts[slot], work.records[slot], 2 ** (step / 8)
     start, noise = job.num_anchors, job.noise * per_step**2
-    while stop > start and (at(sizes, stop - 1) > step + SMALLEST_SENT or level_of(at(scan.entries, stop - 1)) > step + work.rule.reach):
+    while stop > start and (
+        at(sizes, stop - 1) > step + SMALLEST_SENT
+        or level_of(at(scan.entries, stop - 1)) > step + work.rule.reach
+    ):
         stop -= 1
     count, unused, unpaid, captured, missed, markups = 0, left, 0, 0.0, 0.0, 1.0
     forget(scan)
@@ -56,9 +62,15 @@ def quantise(law: LawTables, work: Work, coefficients: np.ndarray, job: Job, sto
         left -= zero_cost
         if size < step + _NEVER_SENT:
             value, rounding = at(coefficients, position_of(entry)), at(CONTEXT_ROUNDING, context) + tune[11]
-            x, y = min(abs(value.real) * per_step, MOST_MAGNITUDE), min(abs(value.imag) * per_step, MOST_MAGNITUDE)
+            x, y = (
+                min(abs(value.real) * per_step, MOST_MAGNITUDE),
+                min(abs(value.imag) * per_step, MOST_MAGNITUDE),
+            )
             real, imag = int(x + rounding), int(y + rounding)
-            extra, gain = cost_of(law, context, real, imag) - zero_cost, real * (2 * x - real) + imag * (2 * y - imag)
+            extra, gain = (
+                cost_of(law, context, real, imag) - zero_cost,
+                real * (2 * x - real) + imag * (2 * y - imag),
+            )
             gain *= signal_share(noise, context, x * x + y * y)
             markup = _markup(ahead * correction, left / (1 << COST_BITS), tune)
             ahead -= bits_for(size, step, tune) if size < step + SMALLEST_SENT else 0.0

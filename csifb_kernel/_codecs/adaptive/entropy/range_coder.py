@@ -2,55 +2,63 @@
 
 The payload, followed by zeros, is a binary fraction inside the interval of the coded symbols. If
 their probabilities multiply to at least 2^-bits, that interval holds a fraction of `bits` bits.
-The caller keeps to this by adding up costs, so no byte is ever written past the payload.
+The caller keeps to this by adding up costs.
+
+Both sides work in a `tape` with a word for each byte and room beyond the last, so neither has a
+branch for a carry or for the end. A coder is a value, not an array, so that it stays in registers.
 """
 
 import numpy as np
 
+from ...._compute.buffers import zeros
 from ...._compute.jit import inline, kernel
+from ...._compute.products import clear
+from ...._compute.vector import at
 
 PROBABILITY_BITS = 16
-_WINDOW_BITS = 48
-_WINDOW = 1 << _WINDOW_BITS
+_WINDOW_BYTES = 6
+_WINDOW = 1 << 8 * _WINDOW_BYTES
 _LEAST_WIDTH = _WINDOW >> 8
+_SPARE_BYTES = 32  # a payload that no encoder wrote can overrun by a header or a coefficient
 
-# The encoder's is (low end, width, bytes written); the decoder's (offset from the low end, width,
-# bytes read). It is a value, not an array, so that it stays in registers.
-Coder = tuple[int, int, int]
-
-
-@inline
-def start_encoding() -> Coder:
-    return 0, _WINDOW, 0
+Writer = tuple[int, int]  # the interval's width, and the place on the tape
+Reader = tuple[int, int, int]  # the same, after the payload's offset from the interval's low end
 
 
-@inline
-def _carry(out: np.ndarray, written: int) -> None:
-    place = written - 1
-    while place > 0 and out[place] == 0xFF:
-        out[place] = 0
-        place -= 1
-    out[place] += 1
+def new_tape(max_bits: int) -> np.ndarray:
+    return zeros(max_bits // 8 + _SPARE_BYTES, np.int64)
 
 
 @inline
-def put(coder: Coder, out: np.ndarray, start: int, size: int, total_bits: int) -> Coder:
+def _missing_bytes(width: int) -> int:
+    return (width < _LEAST_WIDTH) + (width < _LEAST_WIDTH >> 8)
+
+
+@inline
+def start_writing(tape: np.ndarray, bits: int) -> Writer:
+    clear(tape, 0, bits // 8 + _SPARE_BYTES)
+    return _WINDOW, 0
+
+
+@inline
+def put(writer: Writer, tape: np.ndarray, start: int, size: int, total_bits: int) -> Writer:
     """Narrow to the part [start, start + size) of 2^total_bits, for total_bits up to 16."""
-    low, width, written = coder
-    unit = width >> total_bits
-    low, width = low + unit * start, unit * size
-    if low >= _WINDOW:
-        low -= _WINDOW
-        _carry(out, written)
-    while width < _LEAST_WIDTH:
-        out[written] = low >> (_WINDOW_BITS - 8)
-        low, width, written = (low << 8) & (_WINDOW - 1), width << 8, written + 1
-    return low, width, written
+    unit, place = writer[0] >> total_bits, writer[1]
+    tape[np.uint64(place)] += unit * start
+    count = _missing_bytes(unit * size)
+    return unit * size << 8 * count, place + count
 
 
 @inline
-def put_bits(coder: Coder, out: np.ndarray, value: int, count: int) -> Coder:
-    return put(coder, out, value, 1, count)
+def put_first(writer: Writer, tape: np.ndarray, size: int) -> Writer:
+    """`put` for the first symbol of a law, which is often so likely that no byte is finished."""
+    width = (writer[0] >> PROBABILITY_BITS) * size
+    return (width, writer[1]) if width >= _LEAST_WIDTH else put(writer, tape, 0, size, PROBABILITY_BITS)
+
+
+@inline
+def put_bits(writer: Writer, tape: np.ndarray, value: int, count: int) -> Writer:
+    return put(writer, tape, value, 1, count)
 
 
 @inline
@@ -63,81 +71,89 @@ def golomb_bits(value: int, order: int) -> int:
 
 
 @kernel
-def put_golomb(coder: Coder, out: np.ndarray, value: int, order: int) -> Coder:
+def put_golomb(writer: Writer, tape: np.ndarray, value: int, order: int) -> Writer:
     extra = (golomb_bits(value, order) - order) // 2
     for index in range(extra + 1):
-        coder = put_bits(coder, out, 1 if index < extra else 0, 1)
-    return put_bits(coder, out, value - (((1 << extra) - 1) << order), extra + order)
+        writer = put_bits(writer, tape, 1 if index < extra else 0, 1)
+    return put_bits(writer, tape, value - (((1 << extra) - 1) << order), extra + order)
 
 
 @kernel
-def finish(coder: Coder, out: np.ndarray, bits: int) -> None:
+def finish(tape: np.ndarray, bits: int, out: np.ndarray) -> None:
     """Write the first fraction of `bits` bits from the interval's low end on."""
-    low, _, written = coder
-    grid = 1 << max(_WINDOW_BITS - (bits - 8 * written), 0)
-    low = (low + grid - 1) & -grid
-    if low >= _WINDOW:
-        low -= _WINDOW
-        _carry(out, written)
-    for place in range(written, (bits + 7) // 8):
-        out[place], low = low >> (_WINDOW_BITS - 8), (low << 8) & (_WINDOW - 1)
-
-
-@inline
-def _byte(payload: np.ndarray, bits: int, place: int) -> int:
-    """A byte of the payload, with zeros from its last bit on."""
-    left = bits - 8 * place
-    return 0 if left <= 0 else int(payload[place]) & 0xFF00 >> min(left, 8)
+    size, carry = (bits + 7) // 8, 0
+    tape[size] += (_WINDOW << 8 * size - bits) - 1
+    for place in range(size, -_WINDOW_BYTES, -1):  # each word's lowest byte lies five places after it
+        carry = (carry >> 8) + (at(tape, place) if place >= 0 else 0)
+        if place + _WINDOW_BYTES <= size:
+            out[np.uint64(place + _WINDOW_BYTES - 1)] = carry & 0xFF
+    if size:
+        out[size - 1] &= 0xFF << 8 * size - bits & 0xFF
 
 
 @kernel
-def start_decoding(payload: np.ndarray, bits: int) -> Coder:
-    offset = 0
-    for place in range(_WINDOW_BITS // 8):
-        offset = offset << 8 | _byte(payload, bits, place)
-    return offset, _WINDOW, _WINDOW_BITS // 8
+def start_reading(payload: np.ndarray, bits: int, tape: np.ndarray) -> Reader:
+    size, offset = (bits + 7) // 8, 0
+    for place in range(np.uint64(size)):
+        tape[place] = payload[place]
+    clear(tape, size, bits // 8 + _SPARE_BYTES)
+    if size:
+        tape[size - 1] &= 0xFF << 8 * size - bits
+    for place in range(_WINDOW_BYTES):
+        offset = offset << 8 | at(tape, place)
+    return offset, _WINDOW, _WINDOW_BYTES
 
 
 @inline
-def lies_below(coder: Coder, stop: int) -> bool:
-    """`peek(coder, PROBABILITY_BITS) < stop`, without the division."""
-    return coder[0] < (coder[1] >> PROBABILITY_BITS) * stop
+def lies_below(reader: Reader, stop: int) -> bool:
+    """Whether the payload lies in the first `stop` of a law's equal parts."""
+    return reader[0] < (reader[1] >> PROBABILITY_BITS) * stop
 
 
 @inline
-def peek(coder: Coder, total_bits: int) -> int:
-    """Which of 2^total_bits equal parts the payload lies in."""
-    return min(coder[0] // (coder[1] >> total_bits), (1 << total_bits) - 1)
-
-
-@inline
-def take(coder: Coder, payload: np.ndarray, bits: int, start: int, size: int, total_bits: int) -> Coder:
+def take(reader: Reader, tape: np.ndarray, start: int, size: int, total_bits: int) -> Reader:
     """The decoder's side of `put`."""
-    offset, width, read = coder
-    unit = width >> total_bits
-    width = unit * size
-    offset = min(offset - unit * start, width - 1)  # only a payload that no encoder wrote lies beyond
-    while width < _LEAST_WIDTH:
-        offset, width, read = offset << 8 | _byte(payload, bits, read), width << 8, read + 1
-    return offset, width, read
+    unit, place = reader[1] >> total_bits, reader[2]
+    offset = min(
+        reader[0] - unit * start, unit * size - 1
+    )  # only a payload that no encoder wrote lies beyond
+    count, following = _missing_bytes(unit * size), at(tape, place) << 8 | at(tape, place + 1)
+    return offset << 8 * count | following >> 16 - 8 * count, unit * size << 8 * count, place + count
 
 
 @inline
-def take_bits(coder: Coder, payload: np.ndarray, bits: int, count: int) -> tuple[Coder, int]:
-    value = peek(coder, count)
-    return take(coder, payload, bits, value, 1, count), value
+def take_first(reader: Reader, tape: np.ndarray, size: int) -> Reader:
+    width = (reader[1] >> PROBABILITY_BITS) * size
+    return (
+        (reader[0], width, reader[2])
+        if width >= _LEAST_WIDTH
+        else take(reader, tape, 0, size, PROBABILITY_BITS)
+    )
+
+
+@inline
+def take_flag(reader: Reader, tape: np.ndarray, count: int) -> tuple[Reader, int]:
+    """`take_bits` for no bit or one, without the division."""
+    value = int(reader[0] >= reader[1] >> count)
+    return take(reader, tape, value, 1, count), value
 
 
 @kernel
-def take_golomb(coder: Coder, payload: np.ndarray, bits: int, order: int) -> tuple[Coder, int]:
+def take_bits(reader: Reader, tape: np.ndarray, count: int) -> tuple[Reader, int]:
+    value = min(reader[0] // (reader[1] >> count), (1 << count) - 1)
+    return take(reader, tape, value, 1, count), value
+
+
+@kernel
+def take_golomb(reader: Reader, tape: np.ndarray, order: int) -> tuple[Reader, int]:
     extra = 0
     while True:
-        coder, more = take_bits(coder, payload, bits, 1)
+        reader, more = take_flag(reader, tape, 1)
         if more == 0 or extra + order == PROBABILITY_BITS:
             break
         extra += 1
-    coder, rest = take_bits(coder, payload, bits, extra + order)
-    return coder, rest + (((1 << extra) - 1) << order)
+    reader, rest = take_bits(reader, tape, extra + order)
+    return reader, rest + (((1 << extra) - 1) << order)
 
 
 @inline
@@ -151,26 +167,20 @@ def signed_bits(value: int, order: int) -> int:
 
 
 @inline
-def put_signed(coder: Coder, out: np.ndarray, value: int, order: int) -> Coder:
-    return put_golomb(coder, out, _folded(value), order)
+def put_signed(writer: Writer, tape: np.ndarray, value: int, order: int) -> Writer:
+    return put_golomb(writer, tape, _folded(value), order)
 
 
 @inline
-def take_signed(coder: Coder, payload: np.ndarray, bits: int, order: int) -> tuple[Coder, int]:
-    coder, folded = take_golomb(coder, payload, bits, order)
-    return coder, -(folded + 1) // 2 if folded & 1 else folded // 2
+def take_signed(reader: Reader, tape: np.ndarray, order: int) -> tuple[Reader, int]:
+    reader, folded = take_golomb(reader, tape, order)
+    return reader, -(folded + 1) // 2 if folded & 1 else folded // 2
 
 
 @kernel
-def raw_bits_put(coder: Coder) -> int:
-    """How many bits a coder has written, as long as all were raw."""
-    _, width, count = coder
-    count *= 8
+def raw_bits_taken(reader: Reader) -> int:
+    """How many bits a reader has taken, as long as all were raw."""
+    width, count = reader[1], 8 * (reader[2] - _WINDOW_BYTES)
     while width < _WINDOW:
         width, count = width << 1, count + 1
     return count
-
-
-@inline
-def raw_bits_taken(coder: Coder) -> int:
-    return raw_bits_put(coder) - _WINDOW_BITS

@@ -10,10 +10,10 @@ from ...._compute.vector import at
 from .anchor import anchor_value, set_anchor
 from .forecast import forecast, measure_sizes
 from .law import LawTables
-from .levels import Job, Plan, Work, anchor_bits, budget_of
 from .quantiser import MOST_MAGNITUDE, Attempt, quantise
 from .range_coder import signed_bits
 from .steps import COARSEST_STEP, FINEST_STEP, expected_step, step_spacing
+from .work import Job, Plan, Work, anchor_bits, budget_of
 
 _MOST_PASSES = 6
 
@@ -24,11 +24,17 @@ def _spare_bits(work: Work, job: Job, offset: int) -> int:
 
 
 @kernel
-def _fitting_offset(work: Work, job: Job, expected: int, offset: int, span: tuple[int, int], correction: float) -> int:
+def _fitting_offset(
+    work: Work, job: Job, expected: int, offset: int, span: tuple[int, int], correction: float
+) -> int:
     """Walk within a span to the offset whose forecast comes closest to its budget."""
     spacing, move, last_load = step_spacing(work.rule, job.bits), 0, 0.0
     while span[0] <= offset + move <= span[1] and _spare_bits(work, job, offset + move) > 0:
-        load = correction * forecast(work, expected + (offset + move) * spacing) / _spare_bits(work, job, offset + move)
+        load = (
+            correction
+            * forecast(work, expected + (offset + move) * spacing)
+            / _spare_bits(work, job, offset + move)
+        )
         if (load * last_load - 1) * move > 0:
             break
         offset, move, last_load = offset + move, move or (1 if load < 1 else -1), load
@@ -55,7 +61,9 @@ def plan_levels(law: LawTables, work: Work, job: Job, coefficients: np.ndarray) 
     stop = measure_sizes(work, job, coefficients, expected + work.rule.reach + int(tune[12]))
 
     best, most_captured, correction = Plan(0, expected, 0, job.num_anchors, 0), -1.0, 1.0
-    offset = lowest = highest = _fitting_offset(work, job, expected, max(min(0, most), least), (least, most), 1.0)
+    offset = lowest = highest = _fitting_offset(
+        work, job, expected, max(min(0, most), least), (least, most), 1.0
+    )
     for count in range(1, _MOST_PASSES + 1):
         step, spare_bits = expected + offset * spacing, _spare_bits(work, job, offset)
         if spare_bits <= 0 or not least <= offset <= most:
@@ -64,13 +72,23 @@ def plan_levels(law: LawTables, work: Work, job: Job, coefficients: np.ndarray) 
         outcome, unit = quantise(law, work, coefficients, job, stop, attempt), 2 ** (-step / 4)
         tune[15] += 1
         if outcome.captured * unit > most_captured:
-            best, most_captured = Plan(offset, step, attempt.slot, job.num_anchors, outcome.num_records), outcome.captured * unit
+            best, most_captured = (
+                Plan(offset, step, attempt.slot, job.num_anchors, outcome.num_records),
+                outcome.captured * unit,
+            )
         regret = outcome.missed + tune[5] * outcome.unused
-        if regret < tune[1] * (outcome.num_records + 1) and count * job.bits > tune[6] * (1 + job.num_anchors * tune[13]) or count >= tune[14]:
+        if (
+            regret < tune[1] * (outcome.num_records + 1)
+            and count * job.bits > tune[6] * (1 + job.num_anchors * tune[13])
+        ) or count >= tune[14]:
             break
         correction = min(max(outcome.load * spare_bits / attempt.forecast, correction / 3), correction * 3)
         offset = _fitting_offset(work, job, expected, offset, (least, most), correction)
         if lowest <= offset <= highest:
-            offset = lowest - 1 if best.offset - lowest < highest - best.offset + (outcome.load > 1) else highest + 1
+            offset = (
+                lowest - 1
+                if best.offset - lowest < highest - best.offset + (outcome.load > 1)
+                else highest + 1
+            )
         lowest, highest = min(lowest, offset), max(highest, offset)
     return best, (anchored + max(most_captured, 0.0)) * given / energy

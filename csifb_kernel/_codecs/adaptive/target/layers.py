@@ -45,7 +45,7 @@ class Lanczos(NamedTuple):
 
 @inline
 def _count_steps(rank: int) -> int:
-    return 2 * rank + 3
+    return max(2 * rank + 2, 5)
 
 
 def new_lanczos(num_antennas: int, width: int, max_rank: int, stride: int) -> Lanczos:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._compute.buffers import aligned, round_up
 from ...._compute.jit import inline, kernel
-from ...._compute.products import inner
+from ...._compute.products import dot_parts
 from ...._compute.vector import LANES, at
 from ...._format.container import Reader, integers
 
@@ -90,7 +90,7 @@ def best_class(axis: Axis, bits: int, triangle: np.ndarray, noise: float) -> int
         triangle[row * (row + 3) // 2] -= noise / size
     best, least = 0, np.inf
     for candidate in range(1 << bits):
-        misfit = inner(axis.precisions, candidate * length, triangle, 0, length).real
+        misfit = dot_parts(axis.precisions, candidate * length, triangle, 0, length)
         misfit += at(axis.constants, candidate) * (trace - noise)
         if misfit < least:
             best, least = candidate, misfit

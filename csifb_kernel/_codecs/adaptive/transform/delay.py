@@ -12,13 +12,14 @@ import numpy as np
 from ...._compute.buffers import aligned
 from ...._compute.jit import inline, kernel
 from ...._compute.lanes import reverse
-from ...._compute.products import Sizes, Window, correlate, multiply, multiply_real
+from ...._compute.products import Sizes, Window, multiply, multiply_real, window_energy
 from ...._compute.structs import part
 from ...._compute.vector import LANES, at, load, store, times_i, times_imag, times_real
 
 DELAY_BLOCK = 8  # delay vectors beyond the head come in blocks of this many
-_PROBE = 4
-_FLAT = 1.12
+_PROBED_ROWS = 16
+_FLAT = 1.3  # two measures of white noise differ by less
+_LAST = 4
 
 
 class DelayBasis(NamedTuple):
@@ -107,15 +108,9 @@ def _unfold(band: np.ndarray, ramp: np.ndarray, num_rows: int, num_columns: int,
 
 
 @inline
-def _mean_energy(tensor: Window, num_rows: int, first: int, stop: int) -> float:
-    """Of one row, over a range of delays."""
-    return correlate((tensor[0], first, tensor[2]), 0, num_rows, stop - first).real / num_rows
-
-
-@kernel
-def _level_before(tensor: Window, num_rows: int, stop: int, count: int) -> float:
-    """The mean energy of an entry in the last few delays."""
-    return _mean_energy(tensor, num_rows, max(stop - count, 0), max(stop, 0)) / count
+def _level(tensor: Window, num_rows: int, first: int, stop: int) -> float:
+    """The mean energy of an entry, over a range of delays."""
+    return window_energy((tensor[0], first, tensor[2]), num_rows, stop - first) / (num_rows * (stop - first))
 
 
 @kernel
@@ -137,23 +132,25 @@ def project(
     num_columns, num_delays = basis.analysis.shape
     _fold(columns, ramp, num_rows, num_columns, band)
     table, tensor = part(basis.analysis, 0, (basis.analysis.size,)), (out, 0, num_delays)
-    least = max(basis.head, least)
-    first, stop, outside, floor, latest = 0, min(least + DELAY_BLOCK, num_delays), power * num_columns, 0.0, 0.0
-    while first < stop:
-        sizes = num_rows, num_columns, stop - first
-        _product(basis, (band, 0, num_columns), (table, first, num_delays), (out, first, num_delays), sizes)
-        outside -= _mean_energy(tensor, num_rows, first, stop)
-        floor, latest = outside / max(num_columns - stop, 1), _level_before(tensor, num_rows, stop, DELAY_BLOCK)
-        # Most users have nothing but noise left after the head, and stopping halves their work.
-        is_spent = latest < _FLAT * floor and floor < _FLAT * min(latest, most_noise)
-        first, stop = stop, stop if is_spent else min(stop + DELAY_BLOCK, num_delays)
-    latest = _level_before(tensor, num_rows, stop, _PROBE)
-    if num_columns - stop < _PROBE:  # without empty delays to measure in, take what the last ones level off to
-        return stop, max(min(latest, 2 * latest - _level_before(tensor, num_rows, stop - _PROBE, _PROBE)), 0.0)
-    noise = max(min(floor, _FLAT**2 * latest), 0.0)
-    while stop - DELAY_BLOCK >= least and _level_before(tensor, num_rows, stop, DELAY_BLOCK) < _FLAT * min(noise, most_noise):
-        stop -= DELAY_BLOCK
-    return stop, noise
+    skip = max(num_rows // _PROBED_ROWS, 1) | 1  # odd, so as to visit every row of a panel
+    first, stop, outside, few = 0, max(basis.head, least), power * num_columns, (num_rows + skip - 1) // skip
+    while True:
+        _product(basis, (band, 0, num_columns), (table, first, num_delays), (out, first, num_delays), (num_rows, num_columns, stop - first))
+        outside -= _level(tensor, num_rows, first, stop) * (stop - first)
+        floor, first, stop = outside / max(num_columns - stop, 1), stop, min(stop + DELAY_BLOCK, num_delays)
+        if first == stop:
+            break
+        # Most users have nothing but noise left after the head, which a few rows are enough to show.
+        probe = out, first, skip * num_delays
+        _product(basis, (band, 0, skip * num_columns), (table, first, num_delays), probe, (few, num_columns, stop - first))
+        following = _level(probe, few, first, stop)
+        if following < _FLAT * floor and floor < _FLAT * min(following, most_noise):
+            return first, floor
+    latest = _level(tensor, num_rows, max(stop - _LAST, 0), stop)
+    if num_columns - stop >= _LAST:
+        return stop, max(min(floor, _FLAT * latest), 0.0)
+    # Without empty delays to measure in, take what the last ones level off to.
+    return stop, max(min(latest, 2 * latest - _level(tensor, num_rows, max(stop - 2 * _LAST, 0), max(stop - _LAST, 1))), 0.0)
 
 
 @kernel
@@ -179,7 +176,7 @@ def count_used(basis: DelayBasis, coefficients: np.ndarray, num_rows: int) -> in
     stop = num_delays = len(basis.synthesis)
     while stop > basis.head:
         first = basis.head + (stop - basis.head - 1) // DELAY_BLOCK * DELAY_BLOCK
-        if _mean_energy((coefficients, 0, num_delays), num_rows, first, stop) > 0:
+        if _level((coefficients, 0, num_delays), num_rows, first, stop) > 0:
             break
         stop = first
     return stop

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._compute.jit import inline, kernel
 from ...._compute.lanes import add_parts, both, divide_parts, larger_parts, leading
-from ...._compute.products import Window, clear, correlate
+from ...._compute.products import Window, clear, window_energy
 from ...._compute.vector import LANES, at, load, store, times_parts, total, zero
 
 _LEAST_SIGNAL_SHARE = 0.08  # of a report. Below this it is not noisy but unlike the cell's
@@ -26,10 +26,10 @@ def check_noise(
     for plane in range(0, num_rows, num_x * num_y):
         for x in range(num_x // 2, num_x):
             corner = values, (plane + x * num_y + num_y // 2) * stride + width // 2, stride
-            weak += correlate(corner, 0, num_y - num_y // 2, width - width // 2).real
+            weak += window_energy(corner, num_y - num_y // 2, width - width // 2)
             count += (num_y - num_y // 2) * (width - width // 2)
     noise = min(noise, _ROOM * weak / count)
-    inside = correlate(coefficients, 0, num_rows, width).real
+    inside = window_energy(coefficients, num_rows, width)
     stands_out = inside > 1.5 * noise * num_rows * width
     return noise if stands_out and noise * size < 1 - _LEAST_SIGNAL_SHARE else 0.0
 
@@ -42,7 +42,13 @@ def _energies(values: np.ndarray, index: int, count: int) -> np.ndarray:
 
 @kernel
 def shrink(
-    coefficients: Window, num_rows: int, width: int, noise: float, gain: float, work: np.ndarray, tune: np.ndarray
+    coefficients: Window,
+    num_rows: int,
+    width: int,
+    noise: float,
+    gain: float,
+    work: np.ndarray,
+    tune: np.ndarray,
 ) -> None:
     """Apply Wiener gains times `gain`, for variances that are a beam's share times a delay's.
 
