@@ -137,13 +137,7 @@ def _rotate(
         )
         if noise > 0:
             shrink(
-                coefficients,
-                num_rows,
-                projection.width,
-                noise,
-                1 / math.sqrt(1 - noise * size),
-                scratch.line,
-                common.work.tune,
+                coefficients, num_rows, projection.width, noise, 1 / math.sqrt(1 - noise * size), scratch.line
             )
 
 
@@ -304,7 +298,6 @@ def _best_rank(
     power = _mean_power(channel)
     if not is_safe(power):
         return 0
-    find_layers(channel, power, tables.subband, most, scratch.lanczos, window_of(scratch.layers))
-    return rank_for(
-        scratch.lanczos.strengths, tables.num_columns, channel.shape[2] / tables.num_columns, bits, snr, most
-    )
+    count = min(tables.max_rank, len(channel))
+    find_layers(channel, power, tables.subband, count, scratch.lanczos, window_of(scratch.layers))
+    return rank_for(scratch.lanczos.strengths, count, channel.shape, tables.subband, bits, snr, most)

@@ -9,6 +9,7 @@ from .entries import level_of, position_of
 from .work import Job, Work
 
 SMALLEST_SENT = 4  # in levels below the squared step
+_LEAST_BITS, _BITS_AT_THE_STEP = 6.0, 4.5
 
 
 @kernel
@@ -30,14 +31,14 @@ def measure_sizes(work: Work, job: Job, coefficients: np.ndarray, deepest: int) 
 
 
 @inline
-def bits_for(size: int, step: int, tune: np.ndarray) -> float:
+def bits_for(size: int, step: int) -> float:
     """Of a coefficient that is sent. The least includes the zeros around it."""
-    return max(tune[2], tune[3] + (step - size) / 4)
+    return max(_LEAST_BITS, _BITS_AT_THE_STEP + (step - size) / 4)
 
 
 @kernel
 def forecast(work: Work, step: int) -> float:
     bits = 1.0
     for size in range(min(step + SMALLEST_SENT, len(work.histogram))):
-        bits += at(work.histogram, size) * bits_for(size, step, work.tune)
+        bits += at(work.histogram, size) * bits_for(size, step)
     return bits

@@ -13,6 +13,8 @@ from .levels import signal_share
 from .work import RECORD, Job, Work
 
 MOST_MAGNITUDE = 60_000.0  # keeps every escape within one step of the range coder
+_PRICE = 0.085  # of a bit, in squared steps
+_LEAST_MARKUP, _MOST_MARKUP, _STEADYING_BITS = 0.3, 1.8, 40
 _NEVER_SENT = 7  # levels below the squared step
 
 
@@ -33,10 +35,10 @@ class Outcome(NamedTuple):
 
 
 @inline
-def _markup(ahead: float, left: float, tune: np.ndarray) -> float:
+def _markup(ahead: float, left: float) -> float:
     """The price of a bit is not sent. It follows what is still to come, so that the bits just last."""
-    pressure = (ahead + tune[8]) / (max(left, 0.0) + tune[8])
-    return min(max((pressure * pressure) * (pressure * pressure), tune[9]), tune[10])
+    pressure = (ahead + _STEADYING_BITS) / (max(left, 0.0) + _STEADYING_BITS)
+    return min(max((pressure * pressure) * (pressure * pressure), _LEAST_MARKUP), _MOST_MARKUP)
 
 
 @kernel
@@ -44,7 +46,7 @@ def quantise(
     law: LawTables, work: Work, coefficients: np.ndarray, job: Job, stop: int, attempt: Attempt
 ) -> Outcome:
     """Send each level whose gain is worth its bits."""
-    scan, sizes, (step, left, ahead, correction, slot), tune = work.scan, work.sizes, attempt, work.tune
+    scan, sizes, (step, left, ahead, correction, slot) = work.scan, work.sizes, attempt
     contexts, records, per_step = work.contexts[slot], work.records[slot], 2 ** (step / 8)
     start, noise = job.num_anchors, job.noise * per_step**2
     while stop > start and (
@@ -61,7 +63,7 @@ def quantise(
         zero_cost = at(law.costs, context * NUM_SYMBOLS)
         left -= zero_cost
         if size < step + _NEVER_SENT:
-            value, rounding = at(coefficients, position_of(entry)), at(CONTEXT_ROUNDING, context) + tune[11]
+            value, rounding = at(coefficients, position_of(entry)), at(CONTEXT_ROUNDING, context)
             x, y = (
                 min(abs(value.real) * per_step, MOST_MAGNITUDE),
                 min(abs(value.imag) * per_step, MOST_MAGNITUDE),
@@ -72,9 +74,9 @@ def quantise(
                 real * (2 * x - real) + imag * (2 * y - imag),
             )
             gain *= signal_share(noise, context, x * x + y * y)
-            markup = _markup(ahead * correction, left / (1 << COST_BITS), tune)
-            ahead -= bits_for(size, step, tune) if size < step + SMALLEST_SENT else 0.0
-            if gain > tune[0] / (1 << COST_BITS) * markup * extra and real | imag:
+            markup = _markup(ahead * correction, left / (1 << COST_BITS))
+            ahead -= bits_for(size, step) if size < step + SMALLEST_SENT else 0.0
+            if gain > _PRICE / (1 << COST_BITS) * markup * extra and real | imag:
                 if max(extra, 0) <= left and RECORD * (count + 1) < len(records):
                     symbol, record = symbol_of(context, real, imag), np.uint64(RECORD * count)
                     records[record], records[record + np.uint64(1)] = place, context

@@ -16,6 +16,8 @@ from .steps import COARSEST_STEP, FINEST_STEP, expected_step, step_spacing
 from .work import Job, Plan, Work, anchor_bits, budget_of
 
 _MOST_PASSES = 6
+_BITS_OF_EFFORT = 300  # passes go on until their lengths add up to this
+_WORTH_OF_A_BIT, _TOLERANCE = 0.13, 0.06  # in squared steps; the second for each level that is sent
 
 
 @inline
@@ -48,7 +50,6 @@ def plan_levels(law: LawTables, work: Work, job: Job, coefficients: np.ndarray) 
     The forecast picks a step, and a pass that ends far from its budget corrects the forecast. A
     short payload is quick to quantise and luck counts for more, so it also tries neighbouring steps.
     """
-    tune = work.tune
     given, anchored = energy_of(coefficients, job.size), 0.0
     for layer in range(job.num_anchors):
         set_anchor(work.anchors, work.scan, layer, coefficients)
@@ -58,7 +59,7 @@ def plan_levels(law: LawTables, work: Work, job: Job, coefficients: np.ndarray) 
     # At a finer step than this, the largest coefficient might be clipped.
     finest = min(int(4 * math.log2(MOST_MAGNITUDE**2 / min(max(energy, 1e-6), MOST_MAGNITUDE))), FINEST_STEP)
     least, most = -((expected - COARSEST_STEP) // spacing), (finest - expected) // spacing
-    stop = measure_sizes(work, job, coefficients, expected + work.rule.reach + int(tune[12]))
+    stop = measure_sizes(work, job, coefficients, expected + work.rule.reach)
 
     best, most_captured, correction = Plan(0, expected, 0, job.num_anchors, 0), -1.0, 1.0
     offset = lowest = highest = _fitting_offset(
@@ -70,17 +71,13 @@ def plan_levels(law: LawTables, work: Work, job: Job, coefficients: np.ndarray) 
             break
         attempt = Attempt(step, budget_of(spare_bits), forecast(work, step), correction, 1 - best.slot)
         outcome, unit = quantise(law, work, coefficients, job, stop, attempt), 2 ** (-step / 4)
-        tune[15] += 1
         if outcome.captured * unit > most_captured:
             best, most_captured = (
                 Plan(offset, step, attempt.slot, job.num_anchors, outcome.num_records),
                 outcome.captured * unit,
             )
-        regret = outcome.missed + tune[5] * outcome.unused
-        if (
-            regret < tune[1] * (outcome.num_records + 1)
-            and count * job.bits > tune[6] * (1 + job.num_anchors * tune[13])
-        ) or count >= tune[14]:
+        regret = (outcome.missed + _WORTH_OF_A_BIT * outcome.unused) / (outcome.num_records + 1)
+        if regret < _TOLERANCE * count * count and count * job.bits > _BITS_OF_EFFORT:
             break
         correction = min(max(outcome.load * spare_bits / attempt.forecast, correction / 3), correction * 3)
         offset = _fitting_offset(work, job, expected, offset, (least, most), correction)

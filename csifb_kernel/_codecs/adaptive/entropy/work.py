@@ -13,9 +13,6 @@ from .range_coder import new_tape
 from .steps import FINEST_STEP, StepRule
 
 RECORD = 4  # numbers for a coefficient that is not zero: its place, its context and its two levels
-TUNE = np.array(
-    [0.085, 0.06, 6.0, 4.5, 4.0, 0.13, 300, 0.2, 40, 0.3, 1.8, 0, 0, 0, 6, 0, 0, 0, 0, 0, 0, 0, 0, 0]
-)
 
 
 class Work(NamedTuple):
@@ -29,7 +26,6 @@ class Work(NamedTuple):
     sizes: np.ndarray  # per place: the level that the coefficient really has
     histogram: np.ndarray  # of those
     tape: np.ndarray
-    tune: np.ndarray
 
 
 class Job(NamedTuple):
@@ -64,15 +60,7 @@ def new_work(
     records = zeros((num_slots, RECORD * (min(size, most_records) + 1)), np.int32)
     contexts, sizes = zeros((num_slots, size), np.uint8), zeros(size, np.uint8)
     return Work(
-        rule,
-        scan,
-        anchors,
-        contexts,
-        records,
-        sizes,
-        zeros(FINEST_STEP + 8, np.int64),
-        new_tape(max_bits),
-        TUNE,
+        rule, scan, anchors, contexts, records, sizes, zeros(FINEST_STEP + 8, np.int64), new_tape(max_bits)
     )
 
 

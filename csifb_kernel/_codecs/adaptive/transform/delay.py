@@ -135,14 +135,26 @@ def project(
     skip = max(num_rows // _PROBED_ROWS, 1) | 1  # odd, so as to visit every row of a panel
     first, stop, outside, few = 0, max(basis.head, least), power * num_columns, (num_rows + skip - 1) // skip
     while True:
-        _product(basis, (band, 0, num_columns), (table, first, num_delays), (out, first, num_delays), (num_rows, num_columns, stop - first))
+        _product(
+            basis,
+            (band, 0, num_columns),
+            (table, first, num_delays),
+            (out, first, num_delays),
+            (num_rows, num_columns, stop - first),
+        )
         outside -= _level(tensor, num_rows, first, stop) * (stop - first)
         floor, first, stop = outside / max(num_columns - stop, 1), stop, min(stop + DELAY_BLOCK, num_delays)
         if first == stop:
             break
         # Most users have nothing but noise left after the head, which a few rows are enough to show.
         probe = out, first, skip * num_delays
-        _product(basis, (band, 0, skip * num_columns), (table, first, num_delays), probe, (few, num_columns, stop - first))
+        _product(
+            basis,
+            (band, 0, skip * num_columns),
+            (table, first, num_delays),
+            probe,
+            (few, num_columns, stop - first),
+        )
         following = _level(probe, few, first, stop)
         if following < _FLAT * floor and floor < _FLAT * min(following, most_noise):
             return first, floor
@@ -150,7 +162,10 @@ def project(
     if num_columns - stop >= _LAST:
         return stop, max(min(floor, _FLAT * latest), 0.0)
     # Without empty delays to measure in, take what the last ones level off to.
-    return stop, max(min(latest, 2 * latest - _level(tensor, num_rows, max(stop - 2 * _LAST, 0), max(stop - _LAST, 1))), 0.0)
+    return stop, max(
+        min(latest, 2 * latest - _level(tensor, num_rows, max(stop - 2 * _LAST, 0), max(stop - _LAST, 1))),
+        0.0,
+    )
 
 
 @kernel

@@ -12,7 +12,7 @@ from ...._compute.products import Window, clear, window_energy
 from ...._compute.vector import LANES, at, load, store, times_parts, total, zero
 
 _LEAST_SIGNAL_SHARE = 0.08  # of a report. Below this it is not noisy but unlike the cell's
-_OWN_WEIGHT = 0.3  # of a coefficient's own energy in its variance, beside its beam's and delay's
+_OWN_WEIGHT = 0.2  # of a coefficient's own energy in its variance, beside its beam's and delay's
 _LEAST_GAIN = 0.02
 _ROOM = 1.3  # for the scatter of a measure of noise
 
@@ -42,21 +42,13 @@ def _energies(values: np.ndarray, index: int, count: int) -> np.ndarray:
 
 @kernel
 def shrink(
-    coefficients: Window,
-    num_rows: int,
-    width: int,
-    noise: float,
-    gain: float,
-    work: np.ndarray,
-    tune: np.ndarray,
+    coefficients: Window, num_rows: int, width: int, noise: float, gain: float, work: np.ndarray
 ) -> None:
     """Apply Wiener gains times `gain`, for variances that are a beam's share times a delay's.
 
     A vector may reach into the next row, and leaves that as it is.
     """
     values, _, stride = coefficients
-    _OWN_WEIGHT = tune[7]
-    noise *= 1 + tune[16]
     beams = (width + LANES - 1) // LANES * LANES
     clear(work, 0, beams)
     signal = 0.0
