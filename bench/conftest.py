@@ -19,16 +19,14 @@ def cell(pytestconfig):
 
 @pytest.fixture(scope="session")
 def record(pytestconfig):
-    """Note a figure for the closing table. Times are shown there and never asserted."""
+    """Note figures for the closing table. Times are shown there and never asserted."""
     figures = pytestconfig.stash.setdefault(FIGURES, [])
-    return lambda codec, what, value, target="": figures.append(
-        {"codec": codec, "what": what, "measured": value, "target": target}
-    )
+    return figures.extend
 
 
 def pytest_terminal_summary(terminalreporter, config):
     if figures := config.stash.get(FIGURES, None):
         terminalreporter.section("targets")
         headings, cells = tabulate(figures)
-        for codec, what, measured, target in (headings, *cells):
-            terminalreporter.write_line(f"{codec:10}{what:44}{measured:>12}  {target}")
+        for what, measured, floor, source in (headings, *cells):
+            terminalreporter.write_line(f"{what:56}{measured:>10}  {floor:26}{source}")

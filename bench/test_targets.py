@@ -1,4 +1,4 @@
-"""The headline figures beside their targets, which are set for 64 x 160: ./run test bench"""
+"""The headline figures beside their floors, which are set for 64 x 160: ./run test bench"""
 
 import subprocess
 import sys
@@ -9,32 +9,27 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from bench.data import CODECS, SNR_DB, estimates
+from bench.figures import figure
+from bench.ranks import rank_figures, stream_figures
+from bench.release import BITS, release_figures
 from bench.timing import codec_calls, dense_product, race
-from bench.training import measure_training
-from csifb_kernel import Encoder, Model
+from csifb_kernel import Encoder
 from csifb_trainer._evaluation.scores import evaluate
 
-BITS = 2048
-LEAST_RATIO = {"pca": 7, "adaptive": 4}
-MOST_MEGABYTES = {"pca": 1.0, "adaptive": 0.5}
-# On the QuaDRiGa UMi channels, at 512, 1024 and 2048 bits.
-MOST_NMSE_DB = {"pca": (-7.59, -10.34, -13.18), "adaptive": (-10.49, -14.24, -17.58)}
+SECONDS = 2
+LEAST_OVER_DENSE_PRODUCT = {"pca": 7, "adaptive": 4}
+MOST_FILE_MB = {"pca": 1.0, "adaptive": 0.3}
+MOST_BUFFERS_MB = 6
+# On the QuaDRiGa UMi channels, by bits.
+MOST_NMSE_DB = {
+    "pca": {512: -7.59, 1024: -10.34, 2048: -13.18},
+    "adaptive": {128: -5.5, 512: -11.65, 2048: -19.45},
+}
 
 
 @pytest.fixture(scope="module", params=CODECS)
-def model_path(request, cell, record, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param)
-    np.save(folder / "uplink.npy", cell.uplink)
-    cost = measure_training(folder / "uplink.npy", cell.array, request.param, folder / "model")
-    (folder / "uplink.npy").unlink()
-    record(request.param, f"training on {len(cell.uplink)} channels", f"{cost['seconds']} s", "at most 60")
-    record(request.param, "training memory, resident", f"{cost['resident GB']} GB", "at most 2.5")
-    return folder / "model"
-
-
-@pytest.fixture(scope="module")
-def model(model_path):
-    return Model.load(model_path)
+def model(request, cell):
+    return cell.train(codec=request.param)
 
 
 @pytest.fixture(scope="module")
@@ -51,38 +46,48 @@ def test_dense_product(benchmark, channels):
 def test_latency(benchmark, record, model, channels, side):
     call = codec_calls(model, channels, BITS)[side == "decode_into"]
     benchmark(call)
-    times = race({"ours": call, "baseline": dense_product(channels)}, 2)
-    ratio = np.median(times["baseline"]) / np.median(times["ours"])
-    record(
-        model.codec,
-        f"{side} against the dense product",
-        f"{ratio:.1f}x",
-        f"at least {LEAST_RATIO[model.codec]}",
+    ours, baseline = map(
+        np.median, race({"ours": call, "baseline": dense_product(channels)}, SECONDS).values()
     )
-    assert min(map(len, times.values())) > 0
+    what = f"{model.codec} {side}, as fast as the dense product"
+    record([figure(what, baseline / ours, "x", least=LEAST_OVER_DENSE_PRODUCT[model.codec])])
+    assert np.isfinite(baseline / ours)
+
+
+def test_every_other_floor_for_speed_is_measured(record, cell, pytestconfig):
+    sets = pytestconfig.option.sets
+    figures = [*release_figures(cell, SECONDS), *rank_figures(sets, SECONDS), *stream_figures(sets, SECONDS)]
+    record(figures)
+    assert all(float(row["measured"].rstrip("x GBus")) > 0 for row in figures)
 
 
 def test_quality(record, model, cell):
-    results = evaluate(model, cell.downlink, [512, 1024, 2048], snr_db=SNR_DB).summary()["results"]
-    for row, most in zip(results, MOST_NMSE_DB[model.codec], strict=True):
-        record(
-            model.codec,
-            f"NMSE at {row['bits']} bits",
-            f"{row['nmse_db']:.2f} dB",
-            f"at most {most} on QuaDRiGa UMi",
+    floors = MOST_NMSE_DB[model.codec]
+    results = evaluate(model, cell.downlink, list(floors), snr_db=SNR_DB).summary()["results"]
+    errors = [row["nmse_db"] for row in results]
+    record(
+        figure(
+            f"{model.codec} NMSE at {bits} bits",
+            error,
+            " dB",
+            most=most,
+            detail="the floor is for QuaDRiGa's UMi",
         )
-    assert results[0]["nmse_db"] > results[1]["nmse_db"] > results[2]["nmse_db"]
+        for (bits, most), error in zip(floors.items(), errors, strict=True)
+    )
+    assert errors[0] > errors[1] > errors[2]
 
 
 def test_sizes(record, model):
     file, buffers = len(model.to_bytes()) / 1e6, Encoder(model).nbytes / 1e6
-    record(model.codec, "model file", f"{file:.2f} MB", f"at most {MOST_MEGABYTES[model.codec]}")
-    record(model.codec, "encoder's buffers", f"{buffers:.2f} MB", "at most 6")
-    assert file <= MOST_MEGABYTES[model.codec]
-    assert buffers <= 6
+    record([figure(f"{model.codec} model file", file, " MB", most=MOST_FILE_MB[model.codec])])
+    record([figure(f"{model.codec} encoder's buffers", buffers, " MB", most=MOST_BUFFERS_MB)])
+    assert file <= MOST_FILE_MB[model.codec]
+    assert buffers <= MOST_BUFFERS_MB
 
 
-def test_first_payload(record, model, model_path):
+def test_first_payload(record, model, tmp_path):
+    model.save(path := tmp_path / "model")
     code = (
         "import sys, numpy, csifb_kernel as k; model = k.Model.load(sys.argv[1]); "
         f"print(k.Encoder(model).encode(numpy.ones(model.shape, 'c8'), {BITS}).hex())"
@@ -90,7 +95,7 @@ def test_first_payload(record, model, model_path):
     expected, times = Encoder(model).encode(np.ones(model.shape, np.complex64), BITS), []
     for _ in range(5):
         start = time.perf_counter()
-        printed = subprocess.check_output([sys.executable, "-c", code, model_path], text=True)
+        printed = subprocess.check_output([sys.executable, "-c", code, path], text=True)
         times.append(time.perf_counter() - start)
         assert bytes.fromhex(printed) == expected
-    record(model.codec, "new process to first payload", f"{np.median(times):.2f} s", "at most 2")
+    record([figure(f"{model.codec}, new process to first payload", np.median(times), " s", most=2)])

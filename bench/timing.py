@@ -1,5 +1,6 @@
 """Per-call timing, with the contenders taking turns so that a noisy machine treats them alike."""
 
+import functools
 import gc
 import itertools
 import time
@@ -7,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from csifb_kernel import Decoder, Encoder, Model
 
@@ -40,31 +41,44 @@ def codec_calls(model: Model, channels: np.ndarray, bits: int, **options: Any) -
     )
 
 
+@functools.cache
 def cache_evictor() -> Call:
     """Walks through more memory than a last-level cache holds."""
     return np.ones(96 << 18, np.int32).max
 
 
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def take_turn(call: Call, before: Call | None = None) -> list[float]:
+    """Seconds of each call in one turn, on one thread. `before` runs untimed ahead of each."""
+    times = []
+    with _thread_pools().limit(limits=1):
+        for _ in range(_WARM_UP_CALLS):
+            call()
+        stop, end = time.perf_counter() + _TURN_SECONDS, 0.0
+        while end < stop:
+            if before:
+                before()
+            start = time.perf_counter()
+            call()
+            end = time.perf_counter()
+            times.append(end - start)
+    return times
+
+
+def in_turns(turns: dict[Any, Callable[[], list[float]]], seconds_each: float) -> dict[Any, np.ndarray]:
+    """Microseconds of every call of each contender."""
+    gc.collect()
+    rounds = [[turn() for turn in turns.values()] for _ in range(max(1, round(seconds_each / _TURN_SECONDS)))]
+    return {name: 1e6 * np.concatenate(times) for name, *times in zip(turns, *rounds, strict=True)}
+
+
 def race(
     calls: dict[Any, Call], seconds_each: float = 1.0, before: Call | None = None
 ) -> dict[Any, np.ndarray]:
-    """Microseconds of every call, on one thread. `before` runs untimed ahead of each."""
-    times: dict[Any, list[float]] = {name: [] for name in calls}
-    gc.collect()
-    with threadpool_limits(1):
-        for _, (name, call) in itertools.product(range(round(seconds_each / _TURN_SECONDS)), calls.items()):
-            for _ in range(_WARM_UP_CALLS):
-                call()
-            stop, end = time.perf_counter() + _TURN_SECONDS, 0.0
-            while end < stop:
-                if before:
-                    before()
-                start = time.perf_counter()
-                call()
-                end = time.perf_counter()
-                times[name].append(end - start)
-    return {name: np.array(values) * 1e6 for name, values in times.items()}
-
-
-def median_microseconds(call: Call) -> float:
-    return float(np.median(race({0: call})[0]))
+    return in_turns(
+        {name: functools.partial(take_turn, call, before) for name, call in calls.items()}, seconds_each
+    )
