@@ -12,7 +12,7 @@
 #include "csifb.h"
 
 enum mode { FLOAT, INT16, BFLOAT16, STREAM, RANK };
-enum { STACK_BYTES = 1 << 20, PAINT = 0xA5, MOST_CALLS = 1 << 20 };
+enum { STACK_BYTES = 1 << 20, PAINT = 0xA5, MOST_CALLS = 1 << 20, HUGE_PAGE = 1 << 21 };
 
 static size_t count, entries, image_bytes, input_bytes, state_bytes;
 static int bits, rank, mode;
@@ -97,6 +97,12 @@ int main(int argc, char **argv)
     check(call(0));
     long long first = nanoseconds();
     printf("%lld %zu %zu\n", first, state_bytes, deepest_stack());
+
+    /* NumPy asks for huge pages, so the inputs get them here too. */
+    size_t room = (input_bytes / HUGE_PAGE + 1) * HUGE_PAGE;
+    char *copy = aligned_alloc(HUGE_PAGE, room);
+    madvise(copy, room, MADV_HUGEPAGE);
+    inputs = memcpy(copy, inputs, input_bytes);
 
     static long long times[MOST_CALLS];
     size_t turns = 0;

@@ -1,6 +1,7 @@
 """The layouts of state that models can have. A kernel is compiled for each."""
 
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,17 @@ def new_state(model: Model, side: str, path: PathChoice = "auto") -> Packed:
     return Endpoint(model, path, lambda codec: getattr(codec, side)(path))._borrow()
 
 
+def _outline(member: Any) -> str:
+    if isinstance(member, tuple):
+        return f"{type(member).__name__}({' '.join(map(_outline, member))})"
+    if isinstance(member, np.ndarray):
+        return f"{member.dtype}[{member.ndim}]"
+    return "real" if isinstance(member, float) else "integer"
+
+
 def layout_of(state: Packed) -> int:
-    return zlib.crc32(state.kind.root.name.encode())
+    """Not from Numba's name for the type, which changes with its version."""
+    return zlib.crc32(_outline(state.tree).encode())
 
 
 def _model(*sections: bytes) -> Model:

@@ -105,7 +105,7 @@ def test_the_libraries_need_and_show_nothing_more(export, tool):
 
 def test_a_rank_2_encoder_at_32_ports_is_small(export, tmp_path):
     size = {"array": (16, 2), "num_subcarriers": 52, "cross_polarised": True, "ue_antennas": 4}
-    model = train(simulate(100, **size), (16, 2), 600, codec="adaptive", subband=4)
+    model = train(simulate(600, **size), (16, 2), 600, codec="adaptive", subband=4)
     image, _ = export.images(model)
     program = export.build(PROGRAM, "libcsifb.a")
     case = Case(model, simulate(2, reports=4, seed=1, **size).reshape(8, 4, 32, 52), 539, 2)
