@@ -11,6 +11,8 @@ from csifb_trainer._learning.pca import limits, spectral
 from csifb_trainer._learning.pca.allocation import greedy_order
 from csifb_trainer._learning.pca.components import principal_components
 from csifb_trainer._learning.pca.levels import Effort, LevelLearner, squared_error
+from csifb_trainer._learning.pca.quantiser import learn_quantiser
+from csifb_trainer._progress import silent
 from tests.support import ARRAY, SUBCARRIERS, downlink, error_db, gaussian, round_trip, uplink
 
 
@@ -51,6 +53,15 @@ def test_the_search_by_radius_finds_the_nearest_level(count):
     levels, values = gaussian(count).astype(complex), 2 * gaussian(500, seed=1).astype(complex)
     nearest = np.abs(values[:, None] - levels).min(axis=1)
     assert squared_error(levels, values) == pytest.approx(np.sum(nearest**2))
+
+
+def test_a_heavy_tail_does_not_keep_bits_from_the_components_after_it():
+    coefficients = gaussian(1000, 8)
+    coefficients[0, 2] = 100
+    coefficients /= np.linalg.norm(coefficients, axis=0)
+    depths = np.bincount(learn_quantiser(coefficients, 40, False, Effort(512, 5e4), silent).order)
+    assert len(depths) == 8
+    assert 4 <= depths.min() <= depths.max() <= 6
 
 
 def test_a_set_too_large_to_hold_gives_the_same_model(monkeypatch):
@@ -99,6 +110,12 @@ def test_spread_timing_is_pointed_out(scenario, snr_db, recwarn):
     with pytest.warns(UserWarning, match="differ in timing.*'adaptive'") as caught:
         train_on(8)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(("array", "subcarriers"), [((1, 1), 8), ((4, 2), 16), ((8, 8), 40)])
+def test_independent_entries_have_no_timing_to_warn_of(array, subcarriers, recwarn):
+    train(gaussian(200, array[0] * array[1], subcarriers), array, 16, eta=1)
+    assert not recwarn
 
 
 def test_a_job_beyond_the_memory_is_refused_before_any_work(monkeypatch):

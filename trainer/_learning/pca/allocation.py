@@ -1,10 +1,11 @@
 """The paper's Algorithm 1."""
 
 import functools
-import itertools
 from collections.abc import Callable, Iterator
 
 from csifb_kernel._codecs.pca.learning import MAX_DEPTH
+
+_JOINT_BITS = 3
 
 
 def greedy_order(distortion: Callable[[int, int], float], num_components: int) -> Iterator[int]:
@@ -17,9 +18,11 @@ def greedy_order(distortion: Callable[[int, int], float], num_components: int) -
 
     @functools.cache
     def gain(component: int, depth: int) -> float:
-        # Measured distortions are noisy. The running minimum keeps the gains decreasing.
-        errors = [distortion(component, bits) for bits in range(depth + 2)]
-        return min(before - after for before, after in itertools.pairwise(errors))
+        # A heavy tail gains little from its first bit and more from the next, so those count together.
+        ends = range(depth + 1, max(depth + 1, _JOINT_BITS) + 1)
+        return max(
+            (distortion(component, depth) - distortion(component, end)) / (end - depth) for end in ends
+        )
 
     for _ in range(num_components * MAX_DEPTH):
         ceilings = [num_components, *deeper]

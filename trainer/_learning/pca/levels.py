@@ -101,7 +101,7 @@ class LevelLearner:
         self._level_shares = np.concatenate([[0], spread / spread[-1]])
         self._unseen = self._points(2 * effort.points + 1)
         self._codebooks: list[np.ndarray] = []
-        self._distortions = [1.0]
+        self._distortions = [_lloyd_step(np.zeros(1), *self._unseen)[1]]  # not quite 1, with its tail
 
     def distortion(self, depth: int) -> float:
         """Mean squared error with 2**depth levels, on points that k-means did not see."""
