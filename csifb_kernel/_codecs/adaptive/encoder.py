@@ -1,16 +1,15 @@
-"""The UE's kernels: from a channel to the target, to its coefficients, to their bits."""
+"""The UE's kernels: find the target, then code it against the last report or on its own."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._compute.jit import inline, kernel
-from ..._compute.products import Window, energy_of, scale_rows
+from ..._compute.jit import inline
+from ..._compute.products import energy_of
 from ..._compute.scaling import is_safe
-from ..._compute.structs import part
 from ..interface import best_rank, encode_report
 from ..memory import COUNT, Memory, is_stream, may_build_on
+from .analysis import Target, analyse, analyse_in
 from .entropy.levels import add_values, write_levels
 from .entropy.range_coder import put_bits, start_writing
 from .entropy.search import plan_levels
@@ -28,14 +27,13 @@ from .estimate import (
     window_of,
 )
 from .header import (
+    MOST_DRIFT,
     Change,
     Frame,
     change_bits,
-    class_bits,
     drifted,
     frame_bits,
     nearest_drift,
-    nearest_timing,
     prediction_bits,
     put_change,
     put_frame,
@@ -45,100 +43,17 @@ from .target.layers import find_layers
 from .target.phases import align_with, align_with_wideband
 from .target.prediction import ideal_weight, nearest_prediction, subtract
 from .target.rank import rank_for
-from .target.steering import fill_phasors, find_steering
-from .target.timing import fill_ramp, match_timing, measure_timing
-from .transform.delay import count_used, project
-from .transform.noise import check_noise, shrink
-from .transform.rotations import Classes, choose_classes, count_delays, rotate
+from .target.timing import match_timing
+from .transform.delay import count_used
 
 # Shares of a report's energy. A prediction that has less than the first is not worth coding
 # against, and with more than the second no report that stands alone would do better.
 _POOR_PREDICTION, _GOOD_PREDICTION = 0.03, 0.75
 
 
-class Target(NamedTuple):
-    columns: Window  # [layer x antenna, column]
-    rank: int
-    power: float  # of an entry
-
-
-class Projection(NamedTuple):
-    width: int  # the delays in use
-    noise: float  # in one coefficient, where a layer's energy is 1
-
-
 @inline
 def _mean_power(channel: np.ndarray) -> float:
-    return energy_of(part(channel, 0, (channel.size,)), channel.size) / channel.size
-
-
-@kernel
-def _project(tables: Tables, scratch: EncoderScratch, target: Target, timing: int, least: int) -> Projection:
-    """Take the timing out, and leave the projection in the spare tensor."""
-    common, num_rows = scratch.common, target.rank * tables.num_antennas
-    most_noise = target.power * (1.0 if tables.measures_noise else tables.noise_share)
-    fill_ramp(timing, tables.num_columns, common.ramp)
-    width, noise = project(
-        tables.basis,
-        target.columns,
-        common.ramp,
-        num_rows,
-        target.power,
-        most_noise,
-        least,
-        common.band,
-        common.tensors.spare,
-    )
-    share = noise / target.power if tables.measures_noise else tables.noise_share
-    return Projection(width, share / (tables.num_antennas * tables.num_columns))
-
-
-@inline
-def _steer(tables: Tables, scratch: EncoderScratch, target: Target, width: int, steering: int) -> None:
-    """From the spare tensor to the main one, with the antennas' phases and the scale taken out."""
-    tensors, phasors = scratch.common.tensors, scratch.common.phasors
-    fill_phasors(
-        tables.panel,
-        steering,
-        1 / math.sqrt(target.power * tables.num_antennas * tables.num_columns),
-        -1.0,
-        phasors,
-    )
-    scale_rows(
-        (tensors.spare, 0, count_delays(tables.axes)),
-        phasors,
-        (tensors.tensor, 0, width),
-        target.rank * tables.num_antennas,
-        width,
-    )
-
-
-@kernel
-def _rotate(
-    tables: Tables, scratch: EncoderScratch, classes: Classes, rank: int, projection: Projection
-) -> None:
-    """From the main tensor to coefficients without their noise."""
-    common, num_rows, size = (
-        scratch.common,
-        rank * tables.num_antennas,
-        tables.num_antennas * tables.num_columns,
-    )
-    rotate(tables.axes, classes, common.tensors, num_rows, projection.width, common.coefficients)
-    if tables.measures_noise:
-        coefficients = common.coefficients, 0, count_delays(tables.axes)
-        noise = check_noise(
-            coefficients,
-            tables.panel.num_x,
-            tables.panel.num_y,
-            num_rows,
-            projection.width,
-            projection.noise,
-            size,
-        )
-        if noise > 0:
-            shrink(
-                coefficients, num_rows, projection.width, noise, 1 / math.sqrt(1 - noise * size), scratch.line
-            )
+    return energy_of(window_of(channel)[0], channel.size) / channel.size
 
 
 @inline
@@ -146,6 +61,20 @@ def _note(scratch: EncoderScratch, plan: Plan, weight: int) -> None:
     for place in range(len(plan)):
         scratch.outcome[place] = plan[place]
     scratch.outcome[WEIGHT] = weight
+
+
+@inline
+def _line_up(
+    tables: Tables, scratch: EncoderScratch, target: Target, frame: Frame, estimate: np.ndarray
+) -> int:
+    """Turn layers to the phases of an estimate. For a whole channel, return the timing that fits it."""
+    reference, untimed = window_of(scratch.common.columns), Frame(0, frame.steering, frame.classes)
+    synthesise(tables, scratch.common, untimed, estimate, target.rank, 1.0, reference)
+    if tables.subband:
+        align_with(reference[0], target.columns, tables.num_antennas, target.rank)
+    if tables.fields.timing:
+        return match_timing(reference, target.columns, tables.num_antennas, tables.num_columns, scratch.line)
+    return frame.timing
 
 
 @inline
@@ -159,39 +88,30 @@ def _encode_alone(
     out: np.ndarray,
 ) -> None:
     """Write a report that stands alone, if it captures more energy than its `rival`."""
-    common, fields, rank, timing, steering = scratch.common, tables.fields, target.rank, 0, 0
-    if fields.timing:
-        timing = measure_timing(target.columns, tables.num_antennas, tables.num_columns, tables.timing_lag)
-    timing = nearest_timing(fields, timing, bits)
-    projection, num_rows = _project(tables, scratch, target, timing, 0), rank * tables.num_antennas
-    _steer(tables, scratch, target, projection.width, 0)
-    if fields.steering:
-        steering = find_steering(
-            tables.panel, common.tensors.tensor, num_rows, projection.width, scratch.line
-        )
-        _steer(tables, scratch, target, projection.width, steering)
-    classes = choose_classes(
-        tables.axes, class_bits(fields, bits), common.tensors, num_rows, projection.width, projection.noise
+    common, rank, tape, flag_bits = (
+        scratch.common,
+        target.rank,
+        scratch.common.work.tape,
+        int(is_stream(memory)),
     )
-    _rotate(tables, scratch, classes, rank, projection)
-    start_alone(tables, common, classes, rank)
-
-    frame, flag_bits = Frame(timing, steering, classes), int(is_stream(memory))
-    job = Job(
-        bits,
-        flag_bits + frame_bits(fields, timing, bits),
-        count_coefficients(tables, rank),
-        count_anchors(tables, rank),
-        noise_left_in(tables),
-    )
-    plan, captured = plan_levels(tables.law, common.work, job, common.coefficients)
+    size, num_anchors = count_coefficients(tables, rank), count_anchors(tables, rank)
+    if tables.subband:
+        align_with_wideband(target.columns, tables.num_antennas, rank, tables.num_columns, scratch.line)
+    # A lone layer is quick to code, so it has a second round with the phases that the first one led to.
+    rounds = 2 if num_anchors == 1 else 1
+    while True:
+        frame, rounds = analyse(tables, scratch, target, bits), rounds - 1
+        start_alone(tables, common, frame.classes, rank)
+        header_bits = flag_bits + frame_bits(tables.fields, frame.timing, bits)
+        job = Job(bits, header_bits, size, num_anchors, noise_left_in(tables))
+        plan, captured = plan_levels(tables.law, common.work, job, common.coefficients)
+        if not rounds:
+            break
+        finish_alone(tables, common, plan, common.coefficients[:size])
+        _line_up(tables, scratch, target, frame, common.coefficients)
     if captured > rival:
         writer = put_frame(
-            put_bits(start_writing(common.work.tape, bits), common.work.tape, 0, flag_bits),
-            common.work.tape,
-            fields,
-            frame,
-            bits,
+            put_bits(start_writing(tape, bits), tape, 0, flag_bits), tape, tables.fields, frame, bits
         )
         write_levels(writer, tables.law, common.work, plan, bits, out)
         _note(scratch, plan, -1)
@@ -208,52 +128,25 @@ def _encode_change(
 
     Returns the share of the energy that the prediction has, and the energy that the report captures.
     """
-    common, fields, rank, held, last = (
-        scratch.common,
-        tables.fields,
-        target.rank,
-        memory.coefficients,
-        held_frame(memory),
-    )
-    reference, size, drift = window_of(common.columns), count_coefficients(tables, rank), 0
-    if tables.subband or fields.timing:
-        synthesise(tables, common, Frame(0, last.steering, last.classes), held, rank, 1.0, reference)
-    if tables.subband:
-        align_with(reference[0], target.columns, tables.num_antennas, rank)
-    if fields.timing:
-        timing = match_timing(
-            reference, target.columns, tables.num_antennas, tables.num_columns, scratch.line
-        )
-        drift = nearest_drift(fields, timing, last.timing, bits)
-    frame, job = (
-        drifted(fields, last, drift, bits),
-        Job(bits, 1 + change_bits(fields, tables.subband, drift, bits), size, 0, 0.0),
-    )
-    projection = _project(
-        tables, scratch, target, frame.timing, count_used(tables.basis, held, rank * tables.num_antennas)
-    )
-    _steer(tables, scratch, target, projection.width, frame.steering)
-    _rotate(tables, scratch, frame.classes, rank, projection)
-
+    common, fields, rank, held = scratch.common, tables.fields, target.rank, memory.coefficients
+    last, size, tape = held_frame(memory), count_coefficients(tables, rank), common.work.tape
+    drift = nearest_drift(fields, _line_up(tables, scratch, target, last, held), last.timing, bits)
+    frame = drifted(fields, last, drift, bits)
+    job = Job(bits, 1 + change_bits(fields, tables.subband, drift, bits), size, 0, 0.0)
+    analyse_in(tables, scratch, target, frame, count_used(tables.basis, held, rank * tables.num_antennas))
     ideal, energy = ideal_weight(held, common.coefficients, size), energy_of(common.coefficients, size)
-    if abs(ideal) ** 2 * energy_of(held, size) <= _POOR_PREDICTION * energy or job.header_bits > min(
-        bits // 2 + 8, 48
-    ):
+    is_poor = abs(ideal) ** 2 * energy_of(held, size) <= _POOR_PREDICTION * energy
+    if is_poor or job.header_bits + 1 + tables.rule.order > bits or abs(drift) > MOST_DRIFT:
         return 0.0, -math.inf
-    change = Change(
-        drift, nearest_prediction(tables.predictor, ideal, *prediction_bits(tables.subband, bits))
-    )
+
+    weight_bits, phase_bits = prediction_bits(tables.subband, bits)
+    change = Change(drift, nearest_prediction(tables.predictor, ideal, weight_bits, phase_bits))
     start_change(tables, common, memory, change, rank)
     subtract(held, common.coefficients, size)
     predicted = energy - energy_of(common.coefficients, size)
     plan, captured = plan_levels(tables.law, common.work, job, common.coefficients)
     writer = put_change(
-        put_bits(start_writing(common.work.tape, bits), common.work.tape, 1, 1),
-        common.work.tape,
-        fields,
-        tables.subband,
-        change,
-        bits,
+        put_bits(start_writing(tape, bits), tape, 1, 1), tape, fields, tables.subband, change, bits
     )
     write_levels(writer, tables.law, common.work, plan, bits, out)
     add_values(tables.law, common.work, plan, 0.0, held)
@@ -283,8 +176,6 @@ def _encode(
     if may_build_on(memory):
         predicted, captured = _encode_change(tables, scratch, memory, target, bits, out)
     if predicted < _GOOD_PREDICTION:
-        if tables.subband:
-            align_with_wideband(target.columns, tables.num_antennas, rank, tables.num_columns, scratch.line)
         _encode_alone(tables, scratch, memory, target, bits, captured, out)
     if is_stream(memory):
         memory.fields[COUNT] += 1
@@ -295,9 +186,8 @@ def _encode(
 def _best_rank(
     tables: Tables, scratch: EncoderScratch, channel: np.ndarray, bits: int, snr: float, most: int
 ) -> int:
-    power = _mean_power(channel)
+    power, count = _mean_power(channel), min(tables.max_rank, len(channel))
     if not is_safe(power):
         return 0
-    count = min(tables.max_rank, len(channel))
     find_layers(channel, power, tables.subband, count, scratch.lanczos, window_of(scratch.layers))
     return rank_for(scratch.lanczos.strengths, count, channel.shape, tables.subband, bits, snr, most)

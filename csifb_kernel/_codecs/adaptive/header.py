@@ -14,6 +14,7 @@ from .target.timing import SYMBOL, SYMBOL_BITS
 from .transform.rotations import Classes
 
 _DRIFT_ORDER = 2
+MOST_DRIFT = 1 << 14  # its code must not need more than one step of the range coder
 
 
 class Fields(NamedTuple):

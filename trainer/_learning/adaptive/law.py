@@ -20,7 +20,7 @@ from csifb_kernel._codecs.adaptive.learning import (
 )
 
 _TAIL = 8.0  # half the degrees of freedom of a complex Student's t
-_LEARNING_RATE = 0.28  # octaves of variance per unit of the log-likelihood's slope
+_LEARNING_RATE = 0.32  # octaves of variance per unit of the log-likelihood's slope
 _PRIOR_COUNT = 200  # how many observations the starting law is worth in each context
 _QUANTILES, _PHASES = 1000, 12
 

@@ -11,7 +11,7 @@ from .covariances import DELAY, Targets, X, count_dimensions, signal_covariances
 _ROUNDS = 12
 _PULL = 0.3  # how many users' worth of the cell's mean each class starts from
 _LEAST_SHARE = 1e-5  # keeps every direction within the coder's reach, for users unlike the cell's
-_FLATTENING = 0.3
+_FLATTENING = 0.45
 _WEAKER_LAYER = 0.75  # how a profile flattens from one layer to the next
 _SAMPLES_PER_CLASS = 24
 _MOST_BYTES = 1 << 17
@@ -123,7 +123,7 @@ def learn_axis(
         len(targets.noise) // _SAMPLES_PER_CLASS,
         _MOST_BYTES // (8 * size**2),
         1 << style.bits[axis - X],
-        size**2,
+        size**3,
     )
     count = 1 << max(affordable, 1).bit_length() - 1
 

@@ -47,7 +47,7 @@ class WholeChannels:
 
 
 class Layers:
-    style = Style(bits=(5, 3, 5), water=0.01, power=1.0, emphasis=1)
+    style = Style(bits=(5, 3, 5), water=0.03, power=1.0, emphasis=0.75)
     timing = Timing(0, 1)
     noise_share = 0.0  # finding a subband's layers averages most of it away, and leaves the rest coloured
 

@@ -51,7 +51,7 @@ def _product(basis: DelayBasis, left: Window, table: Window, out: Window, sizes:
 
 
 @kernel
-def _fold(columns: Window, ramp: np.ndarray, num_rows: int, num_columns: int, out: np.ndarray) -> None:
+def fold(columns: Window, ramp: np.ndarray, num_rows: int, num_columns: int, out: np.ndarray) -> None:
     (values, source, stride), half = columns, num_columns // 2
     for target in range(0, num_rows * num_columns, num_columns):
         if half < LANES:
@@ -116,21 +116,18 @@ def _level(tensor: Window, num_rows: int, first: int, stop: int) -> float:
 @kernel
 def project(
     basis: DelayBasis,
-    columns: Window,
-    ramp: np.ndarray,
+    band: np.ndarray,
     num_rows: int,
     power: float,
     most_noise: float,
     least: int,
-    band: np.ndarray,
     out: np.ndarray,
 ) -> tuple[int, float]:
-    """Project columns of that mean entry power on as many delay vectors as they fill, and `least` at least.
+    """Project a folded band of that mean entry power on the delay vectors that it fills, `least` or more.
 
     Returns that number, and the most power that white noise can have.
     """
     num_columns, num_delays = basis.analysis.shape
-    _fold(columns, ramp, num_rows, num_columns, band)
     table, tensor = part(basis.analysis, 0, (basis.analysis.size,)), (out, 0, num_delays)
     skip = max(num_rows // _PROBED_ROWS, 1) | 1  # odd, so as to visit every row of a panel
     first, stop, outside, few = 0, max(basis.head, least), power * num_columns, (num_rows + skip - 1) // skip
