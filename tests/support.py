@@ -63,3 +63,41 @@ def run_python(code, cwd=ROOT, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+PANEL = (8, 2)  # two polarisations of 4 x 2
+
+
+@functools.cache
+def moving(link="downlink", users=12, reports=10, ue_antennas=4):
+    """[user, report, ue_antenna, antenna, subcarrier]. 22 subcarriers leave a short last subband."""
+    settings = {"array": PANEL, "num_subcarriers": 22, "bandwidth_hz": 4e6, "cross_polarised": True}
+    return simulate(
+        users, link=link, reports=reports, ue_antennas=ue_antennas, seed=int(link == "downlink"), **settings
+    )
+
+
+@functools.cache
+def panel_model(subband=4, max_bits=600):
+    """Trained on sequences, with two UE antennas."""
+    return train(moving("uplink", 200, 3, 2), PANEL, max_bits, codec="adaptive", subband=subband, snr_db=20)
+
+
+def plain_layers(channels, subband, rank):
+    """[..., layer, antenna, subcarrier] at unit entry power, by the SVD of each subband."""
+    columns = []
+    for start in range(0, channels.shape[-1], subband):
+        band = np.moveaxis(channels[..., start : start + subband], -3, -2)
+        vectors = np.linalg.svd(band.reshape(*band.shape[:-2], -1))[0][..., :rank]
+        columns += [vectors.swapaxes(-1, -2)] * band.shape[-1]
+    return np.stack(columns, axis=-1) * np.sqrt(channels.shape[-2])
+
+
+def likeness(layers, others):
+    """The mean squared cosine between layers at unit entry power."""
+    return np.mean(np.abs(np.mean(layers.conj() * others, axis=-2)) ** 2)
+
+
+def assert_orthonormal(layers):
+    grams = np.einsum("...iac,...jac->...cij", layers.conj(), layers) / layers.shape[-2]
+    assert np.abs(grams - np.eye(layers.shape[-3])).max() < 1e-4

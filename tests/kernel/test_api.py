@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 import pytest
+from numba.core import event
 from numpy.testing import assert_array_equal
 
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
@@ -113,6 +114,37 @@ def test_channels_without_a_direction_are_refused(model, dtype, value, message):
 def test_bad_arguments_are_refused(model, call, message):
     with pytest.raises(CsifbError, match=message):
         call(Encoder(model), Decoder(model))
+
+
+def test_nothing_compiles_in_a_call(model):
+    encoder, decoder = Encoder(model), Decoder(model)
+    with event.install_recorder("numba:compiler_lock") as compiles:
+        for h in (H.astype(complex), H[::-1], H.real, H.astype(complex) * 1e300):
+            decoder.decode(encoder.encode(h, 64), 64)
+            decoder.decode_batch(encoder.encode_batch(h[None], 64), 64)
+    assert not compiles.buffer
+
+
+class Tensor:
+    """Behaves as a PyTorch tensor does that is a conjugated view or needs gradients."""
+
+    def __array__(self, *_, **__):
+        raise RuntimeError("Can't call numpy() on Tensor that has conjugate bit set")
+
+    def resolve_conj(self):
+        return self
+
+    def numpy(self, *, force=False):
+        return H if force else self.__array__()
+
+
+def test_tensors_that_numpy_cannot_take_are_resolved(model):
+    assert Encoder(model).encode(Tensor(), 64) == Encoder(model).encode(H, 64)
+
+
+def test_real_tensors_work(model):
+    tensor = pytest.importorskip("torch").tensor(H.conj(), requires_grad=True).conj()
+    assert Encoder(model).encode(tensor, 64) == Encoder(model).encode(H, 64)
 
 
 def test_any_payload_decodes_to_at_most_unit_power(model):

@@ -7,12 +7,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from csifb_kernel._compute import vector
+from csifb_kernel._compute import lanes, vector
 from csifb_kernel._compute.buffers import zeros
 from csifb_kernel._compute.dft import by_lines, from_bins, plan_dft, to_bins, work_size
 from csifb_kernel._compute.jit import compiled
 from csifb_kernel._compute.panels import multiply_panels, pack_panels
-from csifb_kernel._compute.products import inner, multiply
+from csifb_kernel._compute.products import (
+    correlate,
+    dot_parts,
+    inner,
+    multiply,
+    multiply_real,
+    scale_rows,
+    window_energy,
+)
 from csifb_kernel._compute.scaling import rescale
 from csifb_kernel._compute.tiles import TILE_ROWS, multiply_tiles
 from csifb_kernel._compute.tiling import order_rows, pack_tiles
@@ -23,6 +31,9 @@ SIDES = st.integers(1, 9)
 LENGTHS = st.sampled_from([1, 2, 3, 13, 16, 25, 30, 49, 52, 160])
 to_bins, from_bins, multiply, multiply_panels, multiply_tiles, inner, rescale = map(
     compiled, (to_bins, from_bins, multiply, multiply_panels, multiply_tiles, inner, rescale)
+)
+correlate, dot_parts, multiply_real, scale_rows, window_energy = map(
+    compiled, (correlate, dot_parts, multiply_real, scale_rows, window_energy)
 )
 
 
@@ -143,3 +154,46 @@ def test_inner_product_matches_numpy(length):
     data = gaussian(40)
     expected = np.vdot(data[1 : 1 + length], data[7 : 7 + length])
     assert inner(data, 1, data, 7, length) == pytest.approx(expected, abs=1e-4)
+
+
+@given(st.integers(0, 30), st.integers(0, 3), SIDES)
+def test_sums_over_windows_match_numpy(length, lag, num_rows):
+    data = gaussian(num_rows, 40)
+    window, own, shifted = (data.ravel(), 1, 40), data[:, 1 : 1 + length], data[:, 1 + lag : 1 + lag + length]
+    assert correlate(window, lag, num_rows, length) == pytest.approx(np.vdot(own, shifted), abs=1e-3)
+    assert window_energy(window, num_rows, length) == pytest.approx(np.vdot(own, own).real, abs=1e-3)
+    assert dot_parts(data, 1, data, 1 + lag, length) == pytest.approx(
+        np.vdot(own[0], shifted[0]).real, abs=1e-3
+    )
+
+
+@given(SIDES, SIDES, st.integers(1, 20))
+def test_products_with_real_matrices_and_row_factors_match_numpy(rows, depth, columns):
+    left, right, (out, scaled) = (
+        gaussian(rows, depth),
+        gaussian(depth, columns).real,
+        zeros((2, rows * columns)),
+    )
+    doubled = (right * np.complex64(1 + 1j)).ravel()
+    multiply_real((left.ravel(), 0, depth), (doubled, 0, columns), (out, 0, columns), (rows, depth, columns))
+    scale_rows((out, 0, columns), gaussian(2), (scaled, 0, columns), rows, columns)
+    assert_allclose(scaled, (left @ right * np.resize(gaussian(2), (rows, 1))).ravel(), atol=1e-4)
+
+
+def every_lane_operation(data, out):
+    a, b = vector.load(data, 0), lanes.load_repeated(data, 9)
+    results = (
+        lanes.times(lanes.reverse(a), lanes.conjugate(b)),
+        lanes.divide_parts(lanes.swap_parts(a), b) + lanes.fill(2.0, 3.0),
+        lanes.inverse_root(lanes.add_parts(lanes.larger_parts(a, lanes.both(0.1)))),
+        lanes.negative_parts(a) + lanes.load_leading(data, 1, 2, LANES - 1),
+    )
+    for place in range(len(results)):
+        vector.store(out, place * LANES, results[place])
+
+
+def test_lane_operations_compile_to_their_numpy_meaning():
+    jitted, plain = zeros((2, 4 * LANES))
+    compiled(every_lane_operation)(gaussian(20), jitted)
+    every_lane_operation(gaussian(20), plain)
+    assert_allclose(jitted, plain, rtol=1e-5)

@@ -12,10 +12,20 @@ from numpy.testing import assert_array_equal
 
 import csifb_kernel
 import csifb_trainer
-from csifb_kernel import Model
+from csifb_kernel import Decoder, Encoder, Model
 from csifb_trainer import read_channels, simulate
 from csifb_trainer._cli.main import main
-from tests.support import KINDS, downlink, error_db, round_trip, run_python, trained, uplink
+from tests.support import (
+    KINDS,
+    downlink,
+    error_db,
+    moving,
+    panel_model,
+    round_trip,
+    run_python,
+    trained,
+    uplink,
+)
 
 
 @pytest.fixture
@@ -45,6 +55,30 @@ def test_commands_do_what_the_library_does(csifb, kind):
     csifb("encode model down.npy -o feedback --bits 99")
     csifb("decode model feedback -o decoded.npy")
     assert_array_equal(np.load("decoded.npy"), round_trip(model, downlink(), 99))
+
+
+@pytest.mark.parametrize("stream", ["", "--stream --refresh 2"])
+@pytest.mark.parametrize("rank", [None, 2])
+def test_feedback_files_hold_ranks_and_streams(csifb, rank, stream):
+    model, users = panel_model(rank and 4), moving()[:2, :3]
+    model.save("model")
+    np.save("moving.npy", users)
+    csifb(f"encode model moving.npy -o feedback --bits 99 {stream}" + (" --rank 2" if rank else ""))
+    csifb("decode model feedback -o decoded.npy")
+    ue, bs = Encoder(model), Decoder(model)
+    ue, bs = (ue.stream(refresh=2), bs.stream()) if stream else (ue, bs)
+    expected = [bs.decode(ue.encode(h if rank else h[3], 99, rank=rank), 99, rank=rank) for h in users[1]]
+    decoded = np.load("decoded.npy")
+    assert decoded.shape == (2, 3, rank or 4, 16, 22)
+    assert_array_equal(decoded[1] if rank else decoded[1, :, 3], expected)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("--rank 1", "--subband"), ("--stream", "several reports"), ("--refresh 4", "add --stream")],
+)
+def test_encode_says_what_ranks_and_streams_need(csifb, flags, message):
+    assert message in csifb(f"encode model down.npy -o feedback --bits 99 {flags}", status=1).err
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,87 @@
+"""The adaptive encoder's stages against plain statements of the same maths."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from csifb_kernel import Encoder
+from csifb_kernel._codecs.adaptive.entropy.entries import position_of
+from csifb_kernel._codecs.adaptive.learning import SYMBOL, last_trace, precisions, timings_of
+from csifb_kernel._codecs.adaptive.transform.noise import shrink
+from csifb_kernel._compute.buffers import aligned, zeros
+from csifb_kernel._compute.jit import compiled
+from tests.plain_adaptive import PlainAdaptive, RangeDecoder
+from tests.support import downlink, gaussian, moving, panel_model, plain_layers, trained
+
+shrink = compiled(shrink)
+
+
+def sent(model, h, bits, rank=None):
+    """The plain decoder, what it reads from a payload, and the encoder that wrote it."""
+    encoder, plain = Encoder(model), PlainAdaptive(model.to_bytes())
+    frame, _, values = plain.alone(RangeDecoder(encoder.encode(h, bits, rank=rank), bits), bits, rank or 1)
+    return plain, frame, values, encoder
+
+
+def untimed(plain, h, timing):
+    ramp = np.exp(2j * np.pi * (timing % SYMBOL) / SYMBOL * (np.arange(h.shape[1]) - (h.shape[1] - 1) / 2))
+    return h * ramp * plain.calibration.conj()[:, None] / np.linalg.norm(h)
+
+
+@pytest.mark.parametrize(("array", "subcarriers"), [((4, 2), 15), ((3, 5), 8), ((9, 1), 3)])
+def test_the_encoder_rounds_the_transform_and_the_decoder_gets_every_level(array, subcarriers):
+    model = trained(array, subcarriers, 3000, codec="adaptive")
+    channels = [gaussian(*model.shape), np.eye(*model.shape), *downlink(array, subcarriers)]
+    for h, bits in zip(channels, [3000, 999, 512, 200, 33] * 3, strict=False):
+        plain, (timing, _, classes), values, encoder = sent(model, h, bits)
+        tensor, scratch = untimed(plain, h, timing).reshape(*array, -1), encoder._idle[0].tree.scratch.common
+        exact = np.einsum("xi,yj,ck,xyc->ijk", *map(np.conj, plain.bases(classes)), tensor).ravel()
+        assert_allclose(scratch.coefficients[: exact.size], exact, atol=1e-5)
+        trace, order = last_trace(encoder, bits), position_of(scratch.work.scan.entries)
+        is_sent = values.ravel()[order] != 0
+        received, meant = (each[order][is_sent, None].view(float) for each in (values.ravel(), exact))
+        assert_array_equal(np.sign(received), np.sign(meant) * (trace.magnitudes > 0))
+        assert np.all(np.abs(trace.parts - trace.magnitudes)[trace.magnitudes < 60_000] < 0.8)
+
+
+def test_the_classes_are_the_likeliest():
+    model = trained((3, 5), 8, 3000, codec="adaptive")
+    for h in downlink((3, 5), 8)[:10]:
+        plain, (timing, _, classes), _, _ = sent(model, h, 999)
+        tensor = (untimed(plain, h, timing) @ plain.delay_basis.conj()).reshape(3, 5, 8)
+        for axis, (_, bases, levels) in enumerate(plain.axes):
+            rows = np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
+            covariance = rows @ rows.conj().T - plain.noise * np.eye(len(rows)) / len(rows)
+            matrices, constants = precisions(bases, 2 ** (levels[0] / -4), model._codec.settings.water)
+            assert classes[axis] == np.argmin(
+                np.einsum("kij,ji->k", matrices, covariance / covariance.trace()).real + constants
+            )
+
+
+def test_steering_turns_the_strongest_beam_to_broadside():
+    for h in moving()[:, 0]:
+        plain, (_, steering, _), _, _ = sent(panel_model(), h, 200, 2)
+        layers = (plain_layers(h, 4, 2)[..., ::4] * plain.calibration.conj()[:, None]).reshape(2, 2, 4, 2, -1)
+        assert steering == np.sum(np.abs(np.fft.fft(layers, 16, axis=2)) ** 2, axis=(0, 1, 3, 4)).argmax()
+
+
+@given(st.integers(0, SYMBOL - 1), st.integers(1, 40), st.sampled_from([4, 13, 64]), st.sampled_from([1, 2]))
+def test_the_timing_of_a_lone_path_is_its_delay(timing, num_antennas, num_subcarriers, lag):
+    channel = gaussian(1, num_antennas, 1) * np.exp(
+        -2j * np.pi * timing / SYMBOL * np.arange(num_subcarriers)
+    )
+    assert (timings_of(channel.astype(np.complex64), lag)[0] - timing + 2) % SYMBOL <= 4
+
+
+@given(st.integers(1, 9), st.integers(1, 19), st.integers(0, 3))
+def test_shrinking_applies_wiener_gains(num_rows, width, spare):
+    matrix, noise = gaussian(num_rows, width + spare) * np.float32(0.7) ** np.arange(width + spare), 0.02
+    values = aligned(matrix.ravel(), shape=(matrix.size + 8,))
+    shrink((values, 0, width + spare), num_rows, width, noise, 1.5, zeros(40))
+    energies = np.abs(matrix[:, :width]) ** 2
+    beams, delays = ((energies - noise).sum(axis).clip(0) for axis in (1, 0))
+    variances = 0.8 * (noise + np.outer(beams, delays) / max((energies - noise).sum(), 1e-6)) + 0.2 * energies
+    matrix[:, :width] *= 1.5 * np.maximum(1 - noise / variances, 0.02)
+    assert_allclose(values[: matrix.size], matrix.ravel(), atol=1e-4)
