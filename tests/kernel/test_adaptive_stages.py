@@ -63,8 +63,15 @@ def test_the_classes_are_the_likeliest():
 def test_steering_turns_the_strongest_beam_to_broadside():
     for h in moving()[:, 0]:
         plain, (_, steering, _), _, _ = sent(panel_model(), h, 200, 2)
-        layers = (plain_layers(h, 4, 2)[..., ::4] * plain.calibration.conj()[:, None]).reshape(2, 2, 4, 2, -1)
-        assert steering == np.sum(np.abs(np.fft.fft(layers, 16, axis=2)) ** 2, axis=(0, 1, 3, 4)).argmax()
+        layers = (plain_layers(h, 4, 2)[..., ::4] * plain.calibration.conj()[:, None]).reshape(
+            2, plain.planes, -1, 2, 6
+        )
+        assert (
+            steering
+            == np.sum(
+                np.abs(np.fft.fft(layers, 2**plain.steering_bits, axis=2)) ** 2, axis=(0, 1, 3, 4)
+            ).argmax()
+        )
 
 
 @given(st.integers(0, SYMBOL - 1), st.integers(1, 40), st.sampled_from([4, 13, 64]), st.sampled_from([1, 2]))

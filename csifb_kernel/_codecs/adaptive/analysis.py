@@ -10,7 +10,7 @@ from .state import EncoderScratch, Tables
 from .target.steering import fill_phasors, find_steering
 from .target.timing import fill_ramp, measure_timing
 from .transform.delay import fold, project
-from .transform.noise import check_noise, shrink
+from .transform.noise import measure_noise, shrink
 from .transform.rotations import Classes, choose_classes, count_delays, rotate
 
 
@@ -37,7 +37,9 @@ def _project(tables: Tables, scratch: EncoderScratch, target: Target, timing: in
     )
     fill_ramp(timing, tables.num_columns, common.ramp)
     fold(target.columns, common.ramp, num_rows, tables.num_columns, common.band)
-    most_noise = target.power * (1.0 if tables.measures_noise else tables.noise_share)
+    # Only where most delays are empty can a flat level be told from a long tail of echoes.
+    is_sparse = tables.measures_noise and 2 * count_delays(tables.axes) <= tables.num_columns
+    most_noise = target.power * (1.0 if is_sparse else tables.noise_share)
     width, noise = project(
         tables.basis, common.band, num_rows, target.power, most_noise, least, common.tensors.spare
     )
@@ -61,13 +63,11 @@ def _rotate(tables: Tables, scratch: EncoderScratch, projection: _Projection, cl
     common, panel, (num_rows, width, _, noise) = scratch.common, tables.panel, projection
     rotate(tables.axes, classes, common.tensors, num_rows, width, common.coefficients)
     if tables.measures_noise:
-        coefficients, size = (
-            (common.coefficients, 0, count_delays(tables.axes)),
-            num_rows * tables.num_columns,
-        )
-        noise = check_noise(coefficients, panel.num_x, panel.num_y, num_rows, width, noise, size)
+        coefficients = common.coefficients, 0, count_delays(tables.axes)
+        sizes = tables.basis.head, width, tables.num_columns
+        noise, energy = measure_noise(coefficients, (panel.num_x, panel.num_y), num_rows, sizes, noise)
         if noise > 0:
-            shrink(coefficients, num_rows, width, noise, 1 / math.sqrt(1 - noise * size), scratch.line)
+            shrink(coefficients, num_rows, width, noise, 1 / math.sqrt(1 - energy), scratch.line)
 
 
 @inline

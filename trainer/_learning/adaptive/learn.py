@@ -66,7 +66,7 @@ def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) 
     polarisations = count_polarisations(tensors)
     settings = Settings(
         learn_calibration(tensors, polarisations),
-        polarisations,
+        polarisations if job.subband else 1,  # whole channels do better with one class for both
         source.max_rank,
         rule=_RULE,
         water=source.style.water,
@@ -78,6 +78,8 @@ def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) 
         return dataclasses.replace(
             settings, steering_bits=steering_bits, cuts=_PRECODER_CUTS, choice_bits=choice_bits
         )
+    # Without empty delays, weak parts of a clean cell's channels would pass for noise.
+    has_empty_delays = 2 * sample.projected.shape[3] <= job.geometry.num_subcarriers
     usual, near_saving = usual_timing(sample.timings, source.timing.bits)
     is_roomy = (
         job.geometry.size >= _LEAST_MEASURED_ENTRIES
@@ -85,7 +87,7 @@ def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) 
     )
     return dataclasses.replace(
         settings,
-        measures_noise=is_roomy and source.timing.bits > 0,
+        measures_noise=is_roomy and source.timing.bits > 0 and (has_empty_delays or source.noise_share > 0),
         timing_bits=source.timing.bits,
         usual_timing=usual,
         near_saving=near_saving,

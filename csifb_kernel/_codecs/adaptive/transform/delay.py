@@ -156,13 +156,7 @@ def project(
         if following < _FLAT * floor and floor < _FLAT * min(following, most_noise):
             return first, floor
     latest = _level(tensor, num_rows, max(stop - _LAST, 0), stop)
-    if num_columns - stop >= _LAST:
-        return stop, max(min(floor, _FLAT * latest), 0.0)
-    # Without empty delays to measure in, take what the last ones level off to.
-    return stop, max(
-        min(latest, 2 * latest - _level(tensor, num_rows, max(stop - 2 * _LAST, 0), max(stop - _LAST, 1))),
-        0.0,
-    )
+    return stop, max(min(floor, _FLAT * latest), 0.0) if num_columns - stop >= _LAST else latest
 
 
 @kernel

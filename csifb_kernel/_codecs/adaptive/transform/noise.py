@@ -4,6 +4,8 @@ The encoder sees all coefficients at once, so it does this better than the decod
 payload needs no field for the noise.
 """
 
+import math
+
 import numpy as np
 
 from ...._compute.jit import inline, kernel
@@ -14,24 +16,42 @@ from ...._compute.vector import LANES, at, load, store, times_parts, total, zero
 _LEAST_SIGNAL_SHARE = 0.08  # of a report. Below this it is not noisy but unlike the cell's
 _OWN_WEIGHT = 0.2  # of a coefficient's own energy in its variance, beside its beam's and delay's
 _LEAST_GAIN = 0.02
-_ROOM = 1.3  # for the scatter of a measure of noise
+_FLAT = 1.6  # two measures of the noise in the weakest beams differ by less
 
 
 @kernel
-def check_noise(
-    coefficients: Window, num_x: int, num_y: int, num_rows: int, width: int, noise: float, size: int
-) -> float:
-    """Noise fills the weakest beams too, and a far echo does not. The energy of `size` entries is 1."""
-    (values, _, stride), weak, count = coefficients, 0.0, 0
+def _weak_level(
+    coefficients: Window, panel: tuple[int, int], num_rows: int, first: int, stop: int
+) -> tuple[float, int]:
+    """The mean energy in the weakest quarter of the beams over some delays, and its count of entries."""
+    (values, _, stride), (num_x, num_y), energy, count = coefficients, panel, 0.0, 0
     for plane in range(0, num_rows, num_x * num_y):
         for x in range(num_x // 2, num_x):
-            corner = values, (plane + x * num_y + num_y // 2) * stride + width // 2, stride
-            weak += window_energy(corner, num_y - num_y // 2, width - width // 2)
-            count += (num_y - num_y // 2) * (width - width // 2)
-    noise = min(noise, _ROOM * weak / count)
-    inside = window_energy(coefficients, num_rows, width)
-    stands_out = inside > 1.5 * noise * num_rows * width
-    return noise if stands_out and noise * size < 1 - _LEAST_SIGNAL_SHARE else 0.0
+            corner = values, (plane + x * num_y + num_y // 2) * stride + first, stride
+            energy += window_energy(corner, num_y - num_y // 2, stop - first)
+            count += (num_y - num_y // 2) * (stop - first)
+    return energy / max(count, 1), max(count, 1)
+
+
+@kernel
+def measure_noise(
+    coefficients: Window, panel: tuple[int, int], num_rows: int, sizes: tuple[int, int, int], beyond: float
+) -> tuple[float, float]:
+    """The noise in one coefficient, and in the whole channel, whose energy is 1.
+
+    `sizes` count the head, the delays in use and all columns. `beyond` is the level after those in use.
+    """
+    head, width, num_columns = sizes
+    # Noise fills the weakest beams too, and a far echo does not.
+    weak, count = _weak_level(coefficients, panel, num_rows, width // 2, width)
+    noise = beyond = min(beyond, weak * (1 + 1.5 / math.sqrt(count)))
+    # Noise that an estimator has smoothed is only in the early delays. Unlike a channel, it does not decay.
+    late, count = _weak_level(coefficients, panel, num_rows, head // 2, head)
+    if _weak_level(coefficients, panel, num_rows, head // 4, head // 2)[0] < _FLAT * late:
+        noise = max(noise, late * (1 - 2 / math.sqrt(count)))
+    energy = num_rows * (noise * width + beyond * (num_columns - width))
+    stands_out = window_energy(coefficients, num_rows, width) > 1.3 * noise * num_rows * width
+    return (noise, energy) if stands_out and energy < 1 - _LEAST_SIGNAL_SHARE else (0.0, 0.0)
 
 
 @inline
