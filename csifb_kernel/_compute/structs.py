@@ -23,17 +23,24 @@ from numba.np.arrayobj import populate_array
 from .cache import BUILD_TAG, SETTINGS
 
 _WORD = ir.IntType(64)
+# Apart from the types, which end up pickled in users' caches and must outlive a renamed class.
+_CLASSES: dict[str, Any] = {}
 
 
 class _StructType(types.Type):
     def __init__(self, instance_class: Any, kinds: tuple[Any, ...]) -> None:
-        self.instance_class, self.members, self.words = instance_class, {}, 0
+        self.members, self.words = {}, 0
         for name, kind in zip(instance_class._fields, kinds, strict=True):
             self.members[name] = self.words, kind
             self.words += _count_words(kind)
         # A user's cache=True function holds a copy of our code. A new type makes Numba compile it anew.
         layout = f"{BUILD_TAG}{SETTINGS}{instance_class.__module__}{instance_class._fields}{kinds}"
         super().__init__(f"{instance_class.__name__}_{hashlib.sha256(layout.encode()).hexdigest()[:8]}")
+        _CLASSES[self.name] = instance_class
+
+    @property
+    def instance_class(self) -> Any:
+        return _CLASSES[self.name]
 
 
 def _dtype_for(root: _StructType) -> np.dtype:

@@ -142,7 +142,8 @@ def test_inspect_accounts_for_every_byte(csifb, model):
 
 def test_demo_reports_both_codecs(csifb):
     table = csifb("demo --samples 100 --array 4x2 --subcarriers 24 --max-bits 256").out
-    assert re.findall(r"^ *(\w+) +256 +-\d", table, re.MULTILINE) == ["pca", "adaptive"]
+    assert re.findall(r"^ *(\w+) +256 +-[\d.]+ +-\d", table, re.MULTILINE) == ["pca", "adaptive"]
+    assert re.findall(r"^ *(.+?) +113 +0\.\d", table, re.MULTILINE) == ["adaptive", "Type II"]
 
 
 def test_the_wrong_model_is_refused(csifb):

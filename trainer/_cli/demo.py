@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,10 +14,17 @@ from .output import print_table, say
 if TYPE_CHECKING:
     import numpy as np
 
-    from csifb_kernel import Model
-
-_SNR_DB = 10
-_TEST_SAMPLES = 200
+_SNR_DB, _TEST_SAMPLES = 10, 200
+_FAULTS: dict[str, Any] = {"timing_offset": 2, "snr_spread_db": 10, "phase_seed": 1}
+_PHONES: dict[str, Any] = {
+    "array": (16, 2),
+    "num_subcarriers": 52,
+    "scenario": "uma",
+    "line_of_sight": True,
+    "cross_polarised": True,
+    "ue_antennas": 4,
+}
+_SUBBAND, _RANK_2_BITS = 4, (113, 319)  # two of Type II's sizes
 
 
 def _median_microseconds(
@@ -30,28 +38,71 @@ def _median_microseconds(
     return f"{statistics.median(times) * 1e6:.0f}"
 
 
-def _measure(model: "Model", downlink: "np.ndarray") -> list[dict[str, Any]]:
+def _channel_rows(
+    codec: str, uplink: "np.ndarray", downlink: "np.ndarray", panel: tuple[int, int], max_bits: int
+) -> list[dict[str, Any]]:
     import numpy as np
 
     from csifb_kernel import Decoder, Encoder
 
-    from .._channels.blocks import TESTING, observe
-    from .._evaluation.description import usual_lengths
+    from .._channels.blocks import TESTING, TRAINING, observe
+    from .._channels.receiver import Receiver
     from .._evaluation.scores import evaluate
+    from .._learning.train import train
 
-    encoder, decoder = Encoder(model), Decoder(model)
-    _, noisy = next(observe(downlink, _SNR_DB, 0, TESTING))
-    payload, channel = np.empty(model.max_bits, np.uint8), np.empty(model.shape, np.complex64)
-    rows = []
-    for scores in evaluate(model, downlink, usual_lengths(model), snr_db=_SNR_DB).summary()["results"]:
-        bits = scores["bits"]
-        row = {"codec": model.codec} | {key: scores[key] for key in ("bits", "nmse_db", "rho", "sum_rate")}
-        row["encode (us)"] = _median_microseconds(encoder.encode_into, noisy, bits, payload)
-        row["decode (us)"] = _median_microseconds(
-            decoder.decode_into, encoder.encode_batch(noisy, bits), bits, channel
-        )
-        rows.append(row)
-    return rows
+    say(f"Training the {codec} codec, without and with faults (a first run compiles its kernels)")
+    model, faults = (
+        train(uplink, panel, max_bits, codec=codec, snr_db=_SNR_DB, progress=True),
+        Receiver(**_FAULTS),
+    )
+    faulty = np.concatenate([noisy for _, noisy in observe(uplink, _SNR_DB, 0, TRAINING, receiver=faults)])
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the table shows what pca warns of
+        hardened = train(faulty, panel, max_bits, codec=codec, progress=True)
+    results = evaluate(model, downlink, snr_db=_SNR_DB).summary()["results"]
+    with_faults = evaluate(hardened, downlink, snr_db=_SNR_DB, receiver=faults).summary()["results"]
+
+    encoder, decoder, (_, noisy) = (
+        Encoder(model),
+        Decoder(model),
+        next(observe(downlink, _SNR_DB, 0, TESTING)),
+    )
+    payload, channel = np.empty(max_bits, np.uint8), np.empty(model.shape, np.complex64)
+    return [
+        {
+            "codec": codec,
+            "bits": (bits := scores["bits"]),
+            "nmse_db": scores["nmse_db"],
+            "with faults": f"{faulty_scores['nmse_db']:.2f}",
+            "rho": scores["rho"],
+            "sum_rate": scores["sum_rate"],
+            "encode (us)": _median_microseconds(encoder.encode_into, noisy, bits, payload),
+            "decode (us)": _median_microseconds(
+                decoder.decode_into, encoder.encode_batch(noisy, bits), bits, channel
+            ),
+        }
+        for scores, faulty_scores in zip(results, with_faults, strict=True)
+    ]
+
+
+def _precoder_rows(samples: int) -> list[dict[str, Any]]:
+    from .._evaluation.scores import evaluate
+    from .._learning.train import train
+    from .._simulator.generator import simulate
+
+    say("Training on phones with 4 antennas, and measuring rank 2 beside 5G's Type II")
+    uplink = simulate(samples, **_PHONES)
+    downlink = simulate(min(samples, _TEST_SAMPLES // 2), link="downlink", seed=1, **_PHONES)
+    model = train(
+        uplink, _PHONES["array"], max(_RANK_2_BITS), codec="adaptive", subband=_SUBBAND, snr_db=_SNR_DB
+    )
+    summary = evaluate(
+        model, downlink, _RANK_2_BITS, snr_db=_SNR_DB, rank=2, against={"type2": None}
+    ).summary()
+    return [
+        {"rank 2": name} | {key: row[key] for key in ("bits", "sgcs", "throughput")}
+        for rows in zip(summary["results"], summary["against"]["type2"], strict=True)
+        for name, row in zip(("adaptive", "Type II"), rows, strict=True)
+    ]
 
 
 def demo(
@@ -61,17 +112,18 @@ def demo(
     max_bits: Annotated[int, Option(help="The longest feedback.")] = 2048,
 ) -> None:
     """Simulate, train, encode and decode, and print quality and latency. Needs no data."""
-    from .._learning.train import LEARNERS, train
+    from .._learning.train import LEARNERS
     from .._simulator.generator import simulate
 
     panel = options.parse_array(array)
     say(f"Simulating {samples} uplink users and {_TEST_SAMPLES} downlink users, estimated at {_SNR_DB} dB")
     uplink = simulate(samples, array=panel, num_subcarriers=subcarriers)
     downlink = simulate(_TEST_SAMPLES, link="downlink", array=panel, num_subcarriers=subcarriers, seed=1)
-    rows = []
-    for codec in LEARNERS:
-        say(f"Training the {codec} codec")
-        model = train(uplink, panel, max_bits, codec=codec, snr_db=_SNR_DB, progress=True)
-        say(f"Measuring a model of {len(model.to_bytes()) / 1e6:.2f} MB (a first run compiles the kernels)")
-        rows += _measure(model, downlink)
+    rows = [row for codec in LEARNERS for row in _channel_rows(codec, uplink, downlink, panel, max_bits)]
+    precoder_rows = _precoder_rows(max(samples // 2, 1))
     print_table(rows)
+    print(
+        f"\nFaults: timing within {_FAULTS['timing_offset']} samples, SNRs within {_FAULTS['snr_spread_db']} dB, "
+        "and an unknown phase on each antenna.\n"
+    )
+    print_table(precoder_rows)

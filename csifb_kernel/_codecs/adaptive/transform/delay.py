@@ -20,6 +20,7 @@ DELAY_BLOCK = 8  # delay vectors beyond the head come in blocks of this many
 _PROBED_ROWS = 16
 _FLAT = 1.3  # two measures of white noise differ by less
 _LAST = 4
+_CACHED_ROWS = 4  # so few stay in the first cache between two steps
 
 
 class DelayBasis(NamedTuple):
@@ -172,8 +173,13 @@ def expand(
     """Sum the first `width` delay vectors with the weights in a tensor of that width."""
     num_columns = basis.synthesis.shape[1]
     table = part(basis.synthesis, 0, (basis.synthesis.size,)), 0, num_columns
-    _product(basis, (tensor, 0, width), table, (band, 0, num_columns), (num_rows, width, num_columns))
-    _unfold(band, ramp, num_rows, num_columns, out)
+    count = min(_CACHED_ROWS, num_rows)
+    for block in range(0, num_rows, count):
+        top = min(block, num_rows - count)
+        _product(
+            basis, (tensor, top * width, width), table, (band, 0, num_columns), (count, width, num_columns)
+        )
+        _unfold(band, ramp, count, num_columns, (out[0], out[1] + top * out[2], out[2]))
 
 
 @kernel

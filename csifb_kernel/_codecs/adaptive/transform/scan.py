@@ -16,17 +16,17 @@ from ..entropy.entries import NUM_LEVELS, Scan, entry_of
 from .classes import first_profile
 from .rotations import Axes, Classes, count_delays
 
+_PLACE = (1 << 32) - 1
+
 
 class Sorting(NamedTuple):
     beam_levels: np.ndarray  # [layer, beam]
-    places: np.ndarray  # per level: where its next coefficient goes
-    outlook: np.ndarray  # per level: the level that is expected of what is coded
+    # Per level: where its next coefficient goes, below the level that is expected of what is coded.
+    places: np.ndarray
 
 
 def new_sorting(max_rank: int, num_beams: int) -> Sorting:
-    return Sorting(
-        zeros((max_rank, num_beams), np.int64), zeros(NUM_LEVELS, np.int64), zeros(NUM_LEVELS, np.int64)
-    )
+    return Sorting(zeros((max_rank, num_beams), np.int64), zeros(NUM_LEVELS, np.int64))
 
 
 @inline
@@ -61,25 +61,26 @@ def sort_coefficients(
                 beam_levels[layer, beam] = int(x_level) + int(y_level)
                 beam += 1
         # In both passes neighbouring beams differ in level, so no increment waits for the last.
-        for delay_level in axes.delay.attenuations[profile, classes[2]]:
+        for attenuation in axes.delay.attenuations[profile, classes[2]]:
             for beam in range(num_beams):
-                places[np.uint64(int(delay_level) + at(beam_levels, layer * num_beams + beam))] += 1
+                places[np.uint64(int(attenuation) + at(beam_levels, layer * num_beams + beam))] += 1
     clear(scan.counts, 0, NUM_LEVELS)
     copies, place = num_antennas // num_beams, 0
     for level in range(NUM_LEVELS):
         count, expected = at(places, level) * copies, _residual_level(level, drop, floor)
-        places[level], work.outlook[level] = place, entry_of(expected, 0, 0, 0)
+        places[level] = entry_of(expected, 0, 0, 0) + place
         scan.counts[np.uint64(expected)] += count
         place += count
     for layer in range(rank):
         delay_levels = axes.delay.attenuations[first_profile(rank) + layer, classes[2]]
         for delay in range(num_delays):
+            delay_level = int(at(delay_levels, delay))
             for plane in range(layer * num_antennas, (layer + 1) * num_antennas, num_beams):
                 # Layers and polarisations share their beams' context, and each layer has its delays'.
                 entry = entry_of(0, plane * num_delays + delay, 0, num_beams + layer * num_delays + delay)
                 for beam in range(num_beams):
-                    level = int(at(delay_levels, delay)) + at(beam_levels, layer * num_beams + beam)
+                    level = delay_level + at(beam_levels, layer * num_beams + beam)
                     place = at(places, level)
-                    scan.entries[np.uint64(place)] = at(work.outlook, level) + entry
+                    scan.entries[np.uint64(place & _PLACE)] = (place & ~_PLACE) + entry
                     places[np.uint64(level)] = place + 1
                     entry += entry_of(0, num_delays, 1, 0)
