@@ -10,6 +10,7 @@ import numpy as np
 
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
 from csifb_kernel._format.feedback import Feedback
+from csifb_trainer._cli.decode import decode_users
 from tests.support import FROZEN, gaussian, resealed
 
 EDGE_WORDS = [
@@ -35,7 +36,7 @@ def mutate(original, rng):
     """One to three changes, often in the header, and mostly with the checksum put right."""
     data = bytearray(original)
     for _ in range(rng.integers(1, 4)):
-        place = int(rng.integers(min(len(data), 96) if rng.random() < 0.3 else len(data)))
+        place = int(rng.integers(min(len(data), 160) if rng.random() < 0.3 else len(data)))
         span = int(rng.integers(1, 200))
         match rng.integers(8):
             case 0:
@@ -62,18 +63,27 @@ def use_model(data, rng):
         payload = encoder.encode(gaussian(*model.shape, seed=bits), bits)
         assert np.isfinite(decoder.decode(payload, bits)).all()
         assert np.isfinite(decoder.decode(rng.bytes(len(payload)), bits)).all()
+    if model._codec.memory_size:
+        ue, bs, rank = encoder.stream(), decoder.stream(), min(model.max_rank, bits // 24) or None
+        h = gaussian(4, *model.shape)[slice(None) if rank else 0]
+        payloads = [ue.encode(h, bits, rank=rank) for _ in range(3)]
+        for payload in (*payloads, b"\xff" + rng.bytes(len(payloads[0]) - 1)):
+            assert np.isfinite(bs.decode(payload, bits, rank=rank)).all()
     assert model._codec.describe([model.max_bits])["lengths"][0]["bits"] == model.max_bits
 
 
 def use_feedback(data, decoder):
     feedback = Feedback.from_bytes(data)
-    assert np.isfinite(decoder.decode_batch(feedback.payloads, feedback.bits)).all()
+    assert np.isfinite(decode_users(decoder, feedback, slice(None))).all()
 
 
 def outcomes(model_path, seed):
     """Without end, what became of a damaged model file and of a damaged feedback file."""
     rng, model_data = np.random.default_rng(seed), model_path.read_bytes()
-    feedback_data, decoder = model_path.with_suffix(".feedback").read_bytes(), Decoder(Model.load(model_path))
+    feedback_data, decoder = (
+        max(FROZEN.glob(f"{model_path.stem}.*feedback")).read_bytes(),
+        Decoder(Model.load(model_path)),
+    )
     uses = {
         "model": lambda: use_model(mutate(model_data, rng), rng),
         "feedback": lambda: use_feedback(mutate(feedback_data, rng), decoder),

@@ -13,31 +13,53 @@ from numpy.testing import assert_allclose
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
 from csifb_kernel._format.disk import replacing
 from csifb_kernel._format.feedback import Feedback
+from csifb_trainer import sgcs
+from csifb_trainer._cli.decode import decode_users
 from tests.fuzz import outcomes
-from tests.support import FROZEN, ROOT, error_db, resealed, run_python
+from tests.plain_adaptive import PlainAdaptive
+from tests.support import FROZEN, ROOT, resealed, run_python
 
-FROZEN_MODELS = [FROZEN / f"v1-{name}.csifb" for name in ("pca", "pca-wide", "adaptive", "precoder")]
-each_frozen = pytest.mark.parametrize("path", FROZEN_MODELS, ids=lambda path: path.stem)
+NAMES = "v1-pca", "v1-pca-wide", "v1-adaptive", "v1-precoder", "v2-adaptive", "v2-precoder"
+FROZEN_MODELS = [FROZEN / f"{name}.csifb" for name in NAMES]
+each_frozen = pytest.mark.parametrize("path", FROZEN_MODELS, ids=NAMES)
 
 
 def check_frozen(path):
-    model, feedback = Model.load(path), Feedback.load(path.with_suffix(".feedback"))
-    assert feedback.fingerprint == model.fingerprint
-    decoded = Decoder(model, path="tuned").decode_batch(feedback.payloads, feedback.bits)
-    assert_allclose(decoded, np.load(path.with_suffix(".npy")), atol=2e-5)
+    """Returns how many feedback files the model has."""
+    model, files = Model.load(path), list(FROZEN.glob(f"{path.stem}.*feedback"))
+    for file in files:
+        feedback = Feedback.load(file)
+        assert feedback.fingerprint == model.fingerprint
+        assert feedback.to_bytes() == file.read_bytes()
+        decoded = decode_users(Decoder(model, path="tuned"), feedback, slice(None))
+        assert_allclose(decoded, np.load(file.with_suffix(".npy")), atol=2e-5 if "v1" in path.stem else 2e-4)
+    return len(files)
 
 
 @each_frozen
 def test_frozen_payloads_decode_as_they_always_did(path):
-    check_frozen(path)
+    assert check_frozen(path) == (1 if "v1" in path.stem else 2)
 
 
 @each_frozen
-def test_frozen_models_still_encode(path):
+def test_frozen_models_still_encode_as_well(path):
     model, bits = Model.load(path), Feedback.load(path.with_suffix(".feedback")).bits
     channels = np.load(FROZEN / "channels.npy")
     decoded = Decoder(model).decode_batch(Encoder(model).encode_batch(channels, bits), bits)
-    assert error_db(np.load(path.with_suffix(".npy"))[: len(channels)], decoded) < -10
+    now, then = (
+        sgcs(channels, each[:4], model.subband or 1).mean()
+        for each in (decoded, np.load(path.with_suffix(".npy")))
+    )
+    assert 1 - now < 1.3 * (1 - then)
+
+
+@pytest.mark.parametrize("path", FROZEN_MODELS[2:], ids=NAMES[2:])
+def test_the_format_page_decodes_frozen_payloads(path):
+    plain, file = PlainAdaptive(path.read_bytes()), max(FROZEN.glob(f"{path.stem}.*feedback"))
+    feedback = Feedback.load(file)
+    decode = plain.decode_next if feedback.is_stream else plain.decode
+    decoded = [decode(payload.tobytes(), feedback.bits, feedback.rank or 1) for payload in feedback.payloads]
+    assert_allclose(np.ravel(decoded), np.load(file.with_suffix(".npy")).ravel(), atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -46,8 +68,8 @@ def test_frozen_models_still_encode(path):
     ids=["jit off", "generic processor"],
 )
 def test_frozen_payloads_decode_on_another_processor(environment):
-    code = "from tests.kernel.test_files import *; print(len([check_frozen(path) for path in FROZEN_MODELS]))"
-    assert run_python(code, **environment).strip() == "4"
+    code = "from tests.kernel.test_files import *; print(sum(map(check_frozen, FROZEN_MODELS)))"
+    assert run_python(code, **environment).strip() == "8"
 
 
 @each_frozen

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from csifb_kernel._format.feedback import Feedback
 
 
-def _decode_users(decoder: "Decoder", feedback: "Feedback", users: slice) -> "np.ndarray":
+def decode_users(decoder: "Decoder", feedback: "Feedback", users: slice) -> "np.ndarray":
     import numpy as np
 
     payloads, rank = feedback.by_user[users], feedback.rank or None
@@ -56,6 +56,6 @@ def decode(
         )
     decoder, shape = Decoder(model), (*feedback.outer_shape, *model.shape)
     slices = block_slices(shape)
-    blocks = (_decode_users(decoder, feedback, rows) for rows in slices)
+    blocks = (decode_users(decoder, feedback, rows) for rows in slices)
     write_channels(output, shape, with_bar(blocks, "Decoding", len(slices)))
     say(f"Wrote {len(feedback.payloads)} {'precoders' if feedback.rank else 'channels'} to {output}")

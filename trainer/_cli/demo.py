@@ -123,7 +123,7 @@ def demo(
     precoder_rows = _precoder_rows(max(samples // 2, 1))
     print_table(rows)
     print(
-        f"\nFaults: timing within {_FAULTS['timing_offset']} samples, SNRs within {_FAULTS['snr_spread_db']} dB, "
-        "and an unknown phase on each antenna.\n"
+        f"\nFaults: timing within {_FAULTS['timing_offset']} samples, "
+        f"SNRs within {_FAULTS['snr_spread_db']} dB, and an unknown phase on each antenna.\n"
     )
     print_table(precoder_rows)
