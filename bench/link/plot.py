@@ -35,14 +35,8 @@ def draw(results: Results) -> Figure:
     equal = {scheme: equal_length(results, scheme, longest).value for scheme in OURS}
     axes.hlines(level, min(equal.values()), longest, color="grey", linestyle=":")
     for scheme, bits in (equal | {TYPE2: longest}).items():
-        place = {
-            "xytext": (0, 7),
-            "textcoords": "offset points",
-            "ha": "right" if scheme in OURS else "center",
-        }
-        axes.annotate(
-            f"{bits:.0f} bits", (bits, level), color=_LOOKS[scheme]["color"], weight="bold", **place
-        )
+        style = {"color": _LOOKS[scheme]["color"], "weight": "bold", "ha": "right"}
+        axes.annotate(f"{bits:.0f} bits", (bits, level), (-2, 6), textcoords="offset points", **style)
 
     axes.set_xticks(LENGTHS, map(str, LENGTHS))
     axes.minorticks_off()
