@@ -60,16 +60,16 @@ def search(grids, book, points):
     return state.found
 
 
-@pytest.mark.parametrize("eta", [1, 8])
-def test_the_folded_encoder_reads_less_and_loses_next_to_nothing(eta, monkeypatch):
-    model, channels = trained((4, 4), 64, 600, eta=eta), downlink((4, 4), 64, 300)
+@pytest.mark.parametrize(("eta", "bits"), [(1, 600), (8, 600), (4, 100)])
+def test_the_folded_encoder_reads_less_and_loses_next_to_nothing(eta, bits, monkeypatch):
+    model, channels = trained((4, 4), 64, bits, eta=eta), downlink((4, 4), 64, 300)
     sizes, errors = [], []
     for least_saving in (np.inf, -np.inf):
         monkeypatch.setattr(folding, "_LEAST_SAVING", least_saving)
         encoder = Encoder(model, path="tuned")
         sizes.append(encoder.nbytes)
         errors.append(
-            error_db(channels, Decoder(model).decode_batch(encoder.encode_batch(channels, 600), 600))
+            error_db(channels, Decoder(model).decode_batch(encoder.encode_batch(channels, bits), bits))
         )
     assert sizes[1] < sizes[0]
     assert errors[1] < errors[0] + 0.05

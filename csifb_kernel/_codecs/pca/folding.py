@@ -11,9 +11,10 @@ import numpy as np
 from ..._compute.tiles import TILE_ROWS
 from .spectra import to_bfloat16
 
-# Of the error that the model expects anyway, or of the signal that it sends if that is less. The
-# estimate takes the bins as uncorrelated, and the true loss comes to about 0.02 dB.
-_SHARE_OF_ERROR = 2e-3
+# Of the error that the model expects anyway, or of the signal that it sends if that is less: 0.03 dB.
+_SHARE_OF_ERROR = 0.007
+# Tiles are ranked as if bins were uncorrelated, which understates their loss. Each factor is tried in turn.
+_UNDERSTATEMENTS = (3.5, 5, 7, 10, 20, 40)
 _MOST_ENTRIES = 1 << 23
 _LEAST_SAVING = 1 << 15  # multiply-adds: exactness is worth a few microseconds
 
@@ -51,17 +52,23 @@ def fold(exact: Factors, expected: Expectation) -> Factors:
     pruned[exact.components, places] = exact.values
     rows = exact.triangle.astype(np.complex64) @ pruned
     rounded, squares = to_bfloat16(rows), np.square(np.abs(rows))
-    powers = (
-        expected.variances @ squares
-        + np.abs(expected.mean[bins]) ** 2
-        + expected.outside / len(expected.mean)
-    )
-    rounding = np.square(np.abs(rounded - rows)).sum(axis=0) @ powers
-    allowance = _SHARE_OF_ERROR * min(expected.error, expected.variances.sum()) - rounding
-
+    mean, floor = expected.mean[bins], expected.outside / len(expected.mean)
+    powers = expected.variances @ squares + np.abs(mean) ** 2 + floor
     losses = np.add.reduceat(squares, np.arange(0, count, TILE_ROWS)) * powers
     rising = np.sort(losses, axis=None)
-    least = rising[np.searchsorted(np.cumsum(rising[:-1]), allowance)]
-    components, places = (losses >= least).repeat(TILE_ROWS, axis=0)[:count].nonzero()
-    folded = Factors(np.eye(count), components, bins[places], rounded[components, places])
-    return folded if allowance > 0 and _cost(folded) + _LEAST_SAVING < _cost(exact) else exact
+    allowance = _SHARE_OF_ERROR * min(expected.error, expected.variances.sum())
+    for understatement in _UNDERSTATEMENTS:
+        least = rising[np.searchsorted(np.cumsum(rising[:-1]), allowance / understatement)]
+        is_kept = (losses >= least).repeat(TILE_ROWS, axis=0)[:count]
+        components, places = is_kept.nonzero()
+        folded = Factors(np.eye(count), components, bins[places], rounded[is_kept])
+        if _cost(folded) + _LEAST_SAVING >= _cost(exact):
+            break
+        errors = (rounded * is_kept - rows).conj()
+        of_components = np.square(np.abs(errors @ rows.T)).sum(axis=0) @ expected.variances
+        if (
+            of_components + np.linalg.norm(errors @ mean) ** 2 + floor * np.linalg.norm(errors) ** 2
+            <= allowance
+        ):
+            return folded
+    return exact
