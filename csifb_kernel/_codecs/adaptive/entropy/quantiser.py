@@ -15,6 +15,7 @@ from .work import RECORD, Job, Work
 MOST_MAGNITUDE = 60_000.0  # keeps every escape within one step of the range coder
 _PRICE = 0.085  # of a bit, in squared steps
 _LEAST_MARKUP, _MOST_MARKUP, _STEADYING_BITS = 0.3, 1.8, 40
+_WORTH_OF_A_BIT = 0.13  # to the whole payload, which could spend it on a finer step
 _NEVER_SENT = 7  # levels below the squared step
 
 
@@ -29,8 +30,7 @@ class Attempt(NamedTuple):
 class Outcome(NamedTuple):
     num_records: int
     captured: float  # the energy that the levels take out, in squared steps
-    missed: float  # the same for those that did not fit
-    unused: float  # bits
+    regret: float  # what a step that just filled the budget might have taken out as well
     load: float  # the bits that the step would take at the usual price, over the budget
 
 
@@ -64,15 +64,11 @@ def quantise(
         left -= zero_cost
         if size < step + _NEVER_SENT:
             value, rounding = at(coefficients, position_of(entry)), at(CONTEXT_ROUNDING, context)
-            x, y = (
-                min(abs(value.real) * per_step, MOST_MAGNITUDE),
-                min(abs(value.imag) * per_step, MOST_MAGNITUDE),
-            )
+            x = min(abs(value.real) * per_step, MOST_MAGNITUDE)
+            y = min(abs(value.imag) * per_step, MOST_MAGNITUDE)
             real, imag = int(x + rounding), int(y + rounding)
-            extra, gain = (
-                cost_of(law, context, real, imag) - zero_cost,
-                real * (2 * x - real) + imag * (2 * y - imag),
-            )
+            extra = cost_of(law, context, real, imag) - zero_cost
+            gain = real * (2 * x - real) + imag * (2 * y - imag)
             gain *= signal_share(noise, context, x * x + y * y)
             markup = _markup(ahead * correction, left / (1 << COST_BITS))
             ahead -= bits_for(size, step) if size < step + SMALLEST_SENT else 0.0
@@ -85,7 +81,10 @@ def quantise(
                     left -= extra
                     count, unused, captured, markups = count + 1, left, captured + gain, markups + markup
                 else:
-                    unpaid, missed = unpaid + extra, missed + gain
+                    unpaid, missed = (
+                        unpaid + extra,
+                        missed + max(gain - _WORTH_OF_A_BIT * extra / (1 << COST_BITS), 0.0),
+                    )
         adapt(scan, entry, at(law.nudges, context * NUM_SYMBOLS + symbol))
     load = (attempt.budget - unused + unpaid + 1) / (attempt.budget + 1) * (markups / (count + 1)) ** 0.25
-    return Outcome(count, captured, missed, unused / (1 << COST_BITS), load)
+    return Outcome(count, captured, missed + _WORTH_OF_A_BIT * unused / (1 << COST_BITS), load)

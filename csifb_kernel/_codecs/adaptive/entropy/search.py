@@ -17,7 +17,7 @@ from .work import Job, Plan, Work, anchor_bits, budget_of
 
 _MOST_PASSES = 6
 _BITS_OF_EFFORT = 300  # passes go on until their lengths add up to this
-_WORTH_OF_A_BIT, _TOLERANCE = 0.13, 0.06  # in squared steps; the second for each level that is sent
+_TOLERANCE = 0.06  # of regret, in squared steps for each level that is sent
 
 
 @inline
@@ -32,11 +32,8 @@ def _fitting_offset(
     """Walk within a span to the offset whose forecast comes closest to its budget."""
     spacing, move, last_load = step_spacing(work.rule, job.bits), 0, 0.0
     while span[0] <= offset + move <= span[1] and _spare_bits(work, job, offset + move) > 0:
-        load = (
-            correction
-            * forecast(work, expected + (offset + move) * spacing)
-            / _spare_bits(work, job, offset + move)
-        )
+        needed = correction * forecast(work, expected + (offset + move) * spacing)
+        load = needed / _spare_bits(work, job, offset + move)
         if (load * last_load - 1) * move > 0:
             break
         offset, move, last_load = offset + move, move or (1 if load < 1 else -1), load
@@ -62,9 +59,8 @@ def plan_levels(law: LawTables, work: Work, job: Job, coefficients: np.ndarray) 
     stop = measure_sizes(work, job, coefficients, expected + work.rule.reach)
 
     best, most_captured, correction = Plan(0, expected, 0, job.num_anchors, 0), -1.0, 1.0
-    offset = lowest = highest = _fitting_offset(
-        work, job, expected, max(min(0, most), least), (least, most), 1.0
-    )
+    offset = _fitting_offset(work, job, expected, max(min(0, most), least), (least, most), 1.0)
+    lowest = highest = offset  # of those tried
     for count in range(1, _MOST_PASSES + 1):
         step, spare_bits = expected + offset * spacing, _spare_bits(work, job, offset)
         if spare_bits <= 0 or not least <= offset <= most:
@@ -72,20 +68,15 @@ def plan_levels(law: LawTables, work: Work, job: Job, coefficients: np.ndarray) 
         attempt = Attempt(step, budget_of(spare_bits), forecast(work, step), correction, 1 - best.slot)
         outcome, unit = quantise(law, work, coefficients, job, stop, attempt), 2 ** (-step / 4)
         if outcome.captured * unit > most_captured:
-            best, most_captured = (
-                Plan(offset, step, attempt.slot, job.num_anchors, outcome.num_records),
-                outcome.captured * unit,
-            )
-        regret = (outcome.missed + _WORTH_OF_A_BIT * outcome.unused) / (outcome.num_records + 1)
-        if regret < _TOLERANCE * count * count and count * job.bits > _BITS_OF_EFFORT:
+            best = Plan(offset, step, attempt.slot, job.num_anchors, outcome.num_records)
+            most_captured = outcome.captured * unit
+        is_close = outcome.regret < _TOLERANCE * count * count * (outcome.num_records + 1)
+        if is_close and count * job.bits > _BITS_OF_EFFORT:
             break
         correction = min(max(outcome.load * spare_bits / attempt.forecast, correction / 3), correction * 3)
         offset = _fitting_offset(work, job, expected, offset, (least, most), correction)
         if lowest <= offset <= highest:
-            offset = (
-                lowest - 1
-                if best.offset - lowest < highest - best.offset + (outcome.load > 1)
-                else highest + 1
-            )
+            is_coarser = best.offset - lowest < highest - best.offset + (outcome.load > 1)
+            offset = lowest - 1 if is_coarser else highest + 1
         lowest, highest = min(lowest, offset), max(highest, offset)
     return best, (anchored + max(most_captured, 0.0)) * given / energy
