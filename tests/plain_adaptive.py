@@ -133,7 +133,7 @@ class PlainAdaptive:
         return np.repeat(levels, self.planes, axis=1)
 
     def frame(self, coder, bits):
-        width = self.cut(self.timing_bits, bits)
+        width = self.timing_bits
         count = width - self.saving * coder.raw(1) if 0 < self.saving <= width else width
         timing = self.usual_timing + (coder.raw(count) - 2**count // 2) * 2 ** (20 - width)
         return (
@@ -190,7 +190,7 @@ class PlainAdaptive:
     def change(self, coder, bits, rank):
         (timing, steering, classes), last_step, held = self.held
         if self.timing_bits:
-            timing += coder.signed(2) * 2 ** (18 - self.cut(self.timing_bits, bits))
+            timing += coder.signed(2) * 2 ** (18 - self.timing_bits)
         weight = coder.raw(3 if bits >= 256 else 2)
         width = 0 if self.subband else 4 + sum(bits >= length for length in (128, 256, 512, 1024))
         factor = self.weights[weight] * np.exp(2j * np.pi * coder.raw(width) / 2**width)

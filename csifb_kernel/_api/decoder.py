@@ -95,10 +95,8 @@ class Decoder(Endpoint):
         self._run(memory, payload, bits, layers, out)
 
     def _run(self, memory: Memory, payload: Payload, bits: int, layers: int, out: np.ndarray) -> None:
-        payloads, reports = (
-            as_payloads("payload", payload, 1, bits)[None],
-            out[None, None] if out.ndim == 2 else out[None],
-        )
+        payloads = as_payloads("payload", payload, 1, bits)[None]
+        reports = out[None, None] if out.ndim == 2 else out[None]
         state = self._borrow()
         try:
             status = self._decode_rows(state, memory, payloads, bits, layers, reports)

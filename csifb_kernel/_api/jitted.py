@@ -59,21 +59,17 @@ def _batch_shape(report: np.ndarray) -> tuple[int, ...]:
 
 @inline
 def _encode(state: Packed, memory: Memory, h: np.ndarray, bits: int, rank: int, out: np.ndarray) -> int:
-    address, reports, payloads = (
-        unpack(state).encode_at,
-        part(h, 0, _batch_shape(h)),
-        part(out, 0, (1, out.size)),
-    )
+    address = unpack(state).encode_at
+    reports = part(h, 0, _batch_shape(h))
+    payloads = part(out, 0, (1, out.size))
     return _encode_rows(address, state, memory, reports, bits, rank, payloads)[0] if address else BAD_BUFFER
 
 
 @inline
 def _decode(state: Packed, memory: Memory, payload: np.ndarray, bits: int, rank: int, out: np.ndarray) -> int:
-    address, payloads, reports = (
-        unpack(state).decode_at,
-        part(payload, 0, (1, payload.size)),
-        part(out, 0, _batch_shape(out)),
-    )
+    address = unpack(state).decode_at
+    payloads = part(payload, 0, (1, payload.size))
+    reports = part(out, 0, _batch_shape(out))
     return _decode_rows(address, state, memory, payloads, bits, rank, reports) if address else BAD_BUFFER
 
 

@@ -49,10 +49,8 @@ def correlate(matrix: Window, lag: int, num_rows: int, num_columns: int) -> comp
             real, imag = real + times_parts(a, b), imag + times_parts(swap_parts(a), b)
             index += LANES
         if index < stop:
-            c, d = (
-                load_leading(values, index, 1, stop - index),
-                load_leading(values, index + lag, 1, stop - index),
-            )
+            c = load_leading(values, index, 1, stop - index)
+            d = load_leading(values, index + lag, 1, stop - index)
             real2, imag2 = real2 + times_parts(c, d), imag2 + times_parts(swap_parts(c), d)
         start += stride
     return _conjugate_sum(real + real2, imag + imag2)
@@ -70,15 +68,8 @@ def dot_parts(
     first: np.ndarray, first_start: int, second: np.ndarray, second_start: int, length: int
 ) -> float:
     """The real part of `inner`."""
-    sums0, sums1, sums2, sums3, index, stop = (
-        zero(),
-        zero(),
-        zero(),
-        zero(),
-        first_start,
-        first_start + length,
-    )
-    gap = second_start - first_start
+    sums0 = sums1 = sums2 = sums3 = zero()
+    index, stop, gap = first_start, first_start + length, second_start - first_start
     while index + 4 * LANES <= stop:
         sums0 = _add_parts_product(sums0, first, index, second, index + gap)
         sums1 = _add_parts_product(sums1, first, index + LANES, second, index + gap + LANES)
@@ -88,7 +79,7 @@ def dot_parts(
     while index + LANES <= stop:
         sums0, index = _add_parts_product(sums0, first, index, second, index + gap), index + LANES
     if index < stop:
-        sums1 += times_parts(
+        sums1 = sums1 + times_parts(
             load_leading(first, index, 1, stop - index), load_leading(second, index + gap, 1, stop - index)
         )
     result = total((sums0 + sums1) + (sums2 + sums3))
@@ -210,11 +201,9 @@ def scale_rows(source: Window, factors: np.ndarray, out: Window, num_rows: int, 
             for block in range(0, num_columns, LANES):
                 column = min(block, num_columns - LANES)
                 store(c, c_start + column, load(a, a_start + column) * factor)
-        a_start, c_start, which = (
-            a_start + a_stride,
-            c_start + c_stride,
-            which + 1 if which + 1 < len(factors) else 0,
-        )
+        a_start = a_start + a_stride
+        c_start = c_start + c_stride
+        which = which + 1 if which + 1 < len(factors) else 0
 
 
 @kernel

@@ -46,10 +46,8 @@ def test_layers_are_the_leading_singular_vectors(ue_antennas, subband, rank):
 @pytest.mark.parametrize("values", [(1, 1, 0.1, 0.1), (1, 0.999, 0.998, 0.2), (1, 1, 1, 1)])
 def test_equal_singular_values_give_layers_that_span_their_space(values):
     left, right = np.linalg.qr(gaussian(16, 4))[0], np.linalg.qr(gaussian(4, 4, seed=1))[0]
-    channel, rank = (
-        np.repeat(((left * values) @ right).T[..., None], 22, axis=2),
-        sum(value > 0.9 for value in values),
-    )
+    channel = np.repeat(((left * values) @ right).T[..., None], 22, axis=2)
+    rank = sum(value > 0.9 for value in values)
     layers = round_trip(channel[None], 600, rank)
     assert_orthonormal(layers)
     assert np.sum(np.abs(left[:, :rank].conj().T @ layers[0]) ** 2, axis=1).min() > 0.85 * 16

@@ -79,10 +79,19 @@ def test_an_uneven_panel_or_band_costs_little(usual, weights):
     assert error(learn(UP * weights), DOWN * weights) < error(usual, DOWN) + 1.5
 
 
+def test_a_model_of_clean_channels_measures_noise_too(usual):
+    assert error(learn(UP, 300), DOWN, 0) < error(usual, DOWN, 0) + 0.3
+
+
+@pytest.mark.parametrize(("bits", "most_db"), [(64, -12), (400, -30)])
+def test_a_lone_path_is_not_limited_by_the_rounding_of_its_timing(bits, most_db):
+    turns = np.random.default_rng(0).random((600, 3))
+    paths = np.exp(2j * np.pi * turns @ np.indices((*ARRAY, SUBCARRIERS)).reshape(3, -1)).reshape(600, 16, -1)
+    assert error_db(paths[500:], round_trip(learn(paths[:500], 20), noisy(paths[500:], 20), bits)) < most_db
+
+
 @pytest.mark.parametrize("bits", [256, 1024, 1536])
 def test_white_channels_are_coded_near_the_rate_distortion_bound(bits):
-    model, channels = (
-        train(gaussian(1000, 8, 16), (4, 2), 1536, codec="adaptive"),
-        unit(gaussian(100, 8, 16, seed=1)),
-    )
+    model = train(gaussian(1000, 8, 16), (4, 2), 1536, codec="adaptive")
+    channels = unit(gaussian(100, 8, 16, seed=1))
     assert error_db(channels, round_trip(model, channels, bits)) < 10 * np.log10(2 ** (-bits / 128)) + 3.5

@@ -96,6 +96,15 @@ def test_the_decoder_follows_the_format_and_the_encoder_holds_the_same_estimate(
     assert 3 <= num_alone < 20
 
 
+def test_a_stream_takes_a_new_frame_when_its_user_has_moved_on():
+    columns = np.arange(16)[:, None] // 2 % 4
+    turning = moving()[:4, :1, :2] * np.exp(0.15j * np.arange(60)[:, None, None, None] * columns)
+    truth = plain_layers(turning, 4, 1)[:, 20:]
+    assert likeness(streamed(panel_model(), turning, 150, 1)[:, 20:], truth) > likeness(
+        separate(panel_model(), turning, 150, 1)[:, 20:], truth
+    )
+
+
 def test_refresh_and_reset_make_reports_stand_alone():
     ue, _ = pair(refresh=4)
     assert [stands_alone(ue.encode(REPORTS[0], 64, rank=1)) for _ in range(9)] == [

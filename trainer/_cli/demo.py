@@ -51,21 +51,17 @@ def _channel_rows(
     from .._learning.train import train
 
     say(f"Training the {codec} codec, without and with faults (a first run compiles its kernels)")
-    model, faults = (
-        train(uplink, panel, max_bits, codec=codec, snr_db=_SNR_DB, progress=True),
-        Receiver(**_FAULTS),
-    )
+    model = train(uplink, panel, max_bits, codec=codec, snr_db=_SNR_DB, progress=True)
+    faults = Receiver(**_FAULTS)
     faulty = np.concatenate([noisy for _, noisy in observe(uplink, _SNR_DB, 0, TRAINING, receiver=faults)])
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the table shows what pca warns of
         hardened = train(faulty, panel, max_bits, codec=codec, progress=True)
     results = evaluate(model, downlink, snr_db=_SNR_DB).summary()["results"]
     with_faults = evaluate(hardened, downlink, snr_db=_SNR_DB, receiver=faults).summary()["results"]
 
-    encoder, decoder, (_, noisy) = (
-        Encoder(model),
-        Decoder(model),
-        next(observe(downlink, _SNR_DB, 0, TESTING)),
-    )
+    encoder = Encoder(model)
+    decoder = Decoder(model)
+    (_, noisy) = next(observe(downlink, _SNR_DB, 0, TESTING))
     payload, channel = np.empty(max_bits, np.uint8), np.empty(model.shape, np.complex64)
     return [
         {

@@ -30,11 +30,9 @@ class _Projection(NamedTuple):
 @kernel
 def _project(tables: Tables, scratch: EncoderScratch, target: Target, timing: int, least: int) -> _Projection:
     """Take the timing out, and leave the projection in the spare tensor."""
-    common, num_rows, size = (
-        scratch.common,
-        target.rank * tables.num_antennas,
-        tables.num_antennas * tables.num_columns,
-    )
+    common = scratch.common
+    num_rows = target.rank * tables.num_antennas
+    size = tables.num_antennas * tables.num_columns
     fill_ramp(timing, tables.num_columns, common.ramp)
     fold(target.columns, common.ramp, num_rows, tables.num_columns, common.band)
     # Only where most delays are empty can a flat level be told from a long tail of echoes.
@@ -66,7 +64,7 @@ def _rotate(tables: Tables, scratch: EncoderScratch, projection: _Projection, cl
         coefficients = common.coefficients, 0, count_delays(tables.axes)
         sizes = tables.basis.head, width, tables.num_columns
         noise, energy = measure_noise(coefficients, (panel.num_x, panel.num_y), num_rows, sizes, noise)
-        if noise > 0:
+        if energy > tables.least_noise:
             shrink(coefficients, num_rows, width, noise, 1 / math.sqrt(1 - energy), scratch.line)
 
 
@@ -76,7 +74,7 @@ def analyse(tables: Tables, scratch: EncoderScratch, target: Target, bits: int) 
     fields, tensors, timing, steering = tables.fields, scratch.common.tensors, 0, 0
     if fields.timing:
         timing = measure_timing(target.columns, tables.num_antennas, tables.num_columns, tables.timing_lag)
-    timing = nearest_timing(fields, timing, bits)
+    timing = nearest_timing(fields, timing)
     projection = _project(tables, scratch, target, timing, 0)
     num_rows, width, _, noise = projection
     _steer(tables, scratch, projection, 0)

@@ -26,6 +26,8 @@ from .transform.rotations import Axes
 
 MOST_DELAYS = 256
 MOST_NOISE_SHARE = 0.9
+# After clean training, a little noise is more likely the weakest part of a clean channel.
+_CLEAN_SHARE, _CLEAR_NOISE_SHARE = 0.003, 0.03
 
 
 def count_columns(geometry: Geometry, subband: int | None) -> int:
@@ -154,6 +156,7 @@ class AdaptiveCodec:
             self._fields(),
             settings.timing_lag,
             int(settings.measures_noise),
+            _CLEAR_NOISE_SHARE if self.noise_share < _CLEAN_SHARE else 0.0,
             0.0 if settings.measures_noise else float(self.noise_share),
             new_panel(num_x, num_y, settings.calibration, settings.steering_bits),
             Predictor(

@@ -47,7 +47,7 @@ def _read_change(
     start_change(tables, scratch, memory, change, rank)
     plan = read_levels(reader, tables.law, scratch.work, count_coefficients(tables, rank), 0, bits)
     add_values(tables.law, scratch.work, plan, 0.0, memory.coefficients)
-    return drifted(tables.fields, held_frame(memory), change.drift, bits), plan.step
+    return drifted(tables.fields, held_frame(memory), change.drift), plan.step
 
 
 @inline

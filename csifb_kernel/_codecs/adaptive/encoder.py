@@ -49,6 +49,7 @@ from .transform.delay import count_used
 # Shares of a report's energy. A prediction that has less than the first is not worth coding
 # against, and with more than the second no report that stands alone would do better.
 _POOR_PREDICTION, _GOOD_PREDICTION = 0.03, 0.75
+_REPORTS_PER_FRAME = 8  # after this many the user may have moved, and a new frame gets a try
 
 
 @inline
@@ -88,12 +89,7 @@ def _encode_alone(
     out: np.ndarray,
 ) -> None:
     """Write a report that stands alone, if it captures more energy than its `rival`."""
-    common, rank, tape, flag_bits = (
-        scratch.common,
-        target.rank,
-        scratch.common.work.tape,
-        int(is_stream(memory)),
-    )
+    common, rank, flag_bits = scratch.common, target.rank, int(is_stream(memory))
     size, num_anchors = count_coefficients(tables, rank), count_anchors(tables, rank)
     if tables.subband:
         align_with_wideband(target.columns, tables.num_antennas, rank, tables.num_columns, scratch.line)
@@ -110,9 +106,8 @@ def _encode_alone(
         finish_alone(tables, common, plan, common.coefficients[:size])
         _line_up(tables, scratch, target, frame, common.coefficients)
     if captured > rival:
-        writer = put_frame(
-            put_bits(start_writing(tape, bits), tape, 0, flag_bits), tape, tables.fields, frame, bits
-        )
+        writer = put_bits(start_writing(common.work.tape, bits), common.work.tape, 0, flag_bits)
+        writer = put_frame(writer, common.work.tape, tables.fields, frame, bits)
         write_levels(writer, tables.law, common.work, plan, bits, out)
         _note(scratch, plan, -1)
         if is_stream(memory):
@@ -130,8 +125,8 @@ def _encode_change(
     """
     common, fields, rank, held = scratch.common, tables.fields, target.rank, memory.coefficients
     last, size, tape = held_frame(memory), count_coefficients(tables, rank), common.work.tape
-    drift = nearest_drift(fields, _line_up(tables, scratch, target, last, held), last.timing, bits)
-    frame = drifted(fields, last, drift, bits)
+    drift = nearest_drift(fields, _line_up(tables, scratch, target, last, held), last.timing)
+    frame = drifted(fields, last, drift)
     job = Job(bits, 1 + change_bits(fields, tables.subband, drift, bits), size, 0, 0.0)
     analyse_in(tables, scratch, target, frame, count_used(tables.basis, held, rank * tables.num_antennas))
     ideal, energy = ideal_weight(held, common.coefficients, size), energy_of(common.coefficients, size)
@@ -145,9 +140,8 @@ def _encode_change(
     subtract(held, common.coefficients, size)
     predicted = energy - energy_of(common.coefficients, size)
     plan, captured = plan_levels(tables.law, common.work, job, common.coefficients)
-    writer = put_change(
-        put_bits(start_writing(tape, bits), tape, 1, 1), tape, fields, tables.subband, change, bits
-    )
+    writer = put_bits(start_writing(tape, bits), tape, 1, 1)
+    writer = put_change(writer, tape, fields, tables.subband, change, bits)
     write_levels(writer, tables.law, common.work, plan, bits, out)
     add_values(tables.law, common.work, plan, 0.0, held)
     hold(memory, frame, rank, plan.step)
@@ -175,7 +169,7 @@ def _encode(
     predicted, captured = 0.0, -math.inf
     if may_build_on(memory):
         predicted, captured = _encode_change(tables, scratch, memory, target, bits, out)
-    if predicted < _GOOD_PREDICTION:
+    if predicted < _GOOD_PREDICTION or memory.fields[COUNT] % _REPORTS_PER_FRAME == 0:
         _encode_alone(tables, scratch, memory, target, bits, captured, out)
     if is_stream(memory):
         memory.fields[COUNT] += 1

@@ -75,10 +75,8 @@ def start_change(tables: Tables, scratch: Scratch, memory: Memory, change: Chang
     size, classes = count_coefficients(tables, rank), held_frame(memory).classes
     predict(tables.predictor, change.prediction, memory.coefficients, size)
     clear(memory.coefficients, size, max(size, count_coefficients(tables, at(memory.fields, RANK))))
-    drop, floor = (
-        at(tables.predictor.drops, change.prediction.weight),
-        at(memory.fields, _STEP) + _ERROR_BELOW_STEP,
-    )
+    drop = at(tables.predictor.drops, change.prediction.weight)
+    floor = at(memory.fields, _STEP) + _ERROR_BELOW_STEP
     sort_coefficients(
         tables.axes, classes, rank, tables.num_antennas, drop, floor, scratch.sorting, scratch.work.scan
     )

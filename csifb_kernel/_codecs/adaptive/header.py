@@ -25,7 +25,7 @@ class Fields(NamedTuple):
     near_saving: int  # a timing near the usual one takes a flag, and this many bits less
     steering: int
     classes: Classes
-    cuts: tuple[int, int, int]  # below each of these lengths, the timing and each class lose a bit
+    cuts: tuple[int, int, int]  # below each of these lengths, each class loses a bit
 
 
 class Frame(NamedTuple):
@@ -63,15 +63,15 @@ def _moved(timing: int, units: int, width: int) -> int:
 
 
 @inline
-def nearest_timing(fields: Fields, timing: int, bits: int) -> int:
-    width = _shortened(fields, fields.timing, bits)
+def nearest_timing(fields: Fields, timing: int) -> int:
+    width = fields.timing
     return _moved(fields.usual_timing, _count_units(timing - fields.usual_timing, width), width)
 
 
 @inline
-def _timing_code(fields: Fields, timing: int, bits: int) -> tuple[int, int]:
+def _timing_code(fields: Fields, timing: int) -> tuple[int, int]:
     """A timing's flag and count of units as one field: its value and its width."""
-    width = _shortened(fields, fields.timing, bits)
+    width = fields.timing
     units, near = _count_units(timing - fields.usual_timing, width), width - fields.near_saving
     if not 0 <= near < width:
         return units + (1 << width >> 1), width
@@ -83,12 +83,12 @@ def _timing_code(fields: Fields, timing: int, bits: int) -> tuple[int, int]:
 @inline
 def frame_bits(fields: Fields, timing: int, bits: int) -> int:
     x, y, delay = class_bits(fields, bits)
-    return _timing_code(fields, timing, bits)[1] + fields.steering + x + y + delay
+    return _timing_code(fields, timing)[1] + fields.steering + x + y + delay
 
 
 @kernel
 def put_frame(writer: Writer, tape: np.ndarray, fields: Fields, frame: Frame, bits: int) -> Writer:
-    (code, width), widths = _timing_code(fields, frame.timing, bits), class_bits(fields, bits)
+    (code, width), widths = _timing_code(fields, frame.timing), class_bits(fields, bits)
     writer = put_bits(put_bits(writer, tape, code, width), tape, frame.steering, fields.steering)
     for axis in range(3):
         writer = put_bits(writer, tape, frame.classes[axis], widths[axis])
@@ -97,7 +97,7 @@ def put_frame(writer: Writer, tape: np.ndarray, fields: Fields, frame: Frame, bi
 
 @kernel
 def take_frame(reader: Reader, tape: np.ndarray, fields: Fields, bits: int) -> tuple[Reader, Frame]:
-    width, widths = _shortened(fields, fields.timing, bits), class_bits(fields, bits)
+    width, widths = fields.timing, class_bits(fields, bits)
     reader, is_near = take_bits(reader, tape, int(0 < fields.near_saving <= width))
     count = width - fields.near_saving * is_near
     reader, units = take_bits(reader, tape, count)
@@ -111,19 +111,19 @@ def take_frame(reader: Reader, tape: np.ndarray, fields: Fields, bits: int) -> t
 
 
 @inline
-def _drift_width(fields: Fields, bits: int) -> int:
+def _drift_width(fields: Fields) -> int:
     """A prediction needs a finer timing than a frame does."""
-    return _shortened(fields, fields.timing, bits) + 2
+    return fields.timing + 2
 
 
 @inline
-def nearest_drift(fields: Fields, timing: int, last: int, bits: int) -> int:
-    return _count_units(timing - last, _drift_width(fields, bits))
+def nearest_drift(fields: Fields, timing: int, last: int) -> int:
+    return _count_units(timing - last, _drift_width(fields))
 
 
 @inline
-def drifted(fields: Fields, frame: Frame, drift: int, bits: int) -> Frame:
-    return Frame(_moved(frame.timing, drift, _drift_width(fields, bits)), frame.steering, frame.classes)
+def drifted(fields: Fields, frame: Frame, drift: int) -> Frame:
+    return Frame(_moved(frame.timing, drift, _drift_width(fields)), frame.steering, frame.classes)
 
 
 @inline

@@ -61,10 +61,8 @@ def layers_of(reports: np.ndarray, subband: int, rank: int) -> np.ndarray:
     count, num_ue_antennas, num_antennas, num_subcarriers = reports.shape
     num_subbands = -(-num_subcarriers // subband)
     stride = round_up(num_subbands, LANES)
-    work, out = (
-        new_lanczos(num_antennas, num_ue_antennas * subband, rank, stride),
-        zeros((count, rank, num_antennas, stride)),
-    )
+    work = new_lanczos(num_antennas, num_ue_antennas * subband, rank, stride)
+    out = zeros((count, rank, num_antennas, stride))
     _find_all_layers(np.ascontiguousarray(reports), subband, pack(work), zeros(stride + num_antennas), out)
     return out[..., :num_subbands] * np.float32(np.sqrt(num_antennas * num_subbands))
 

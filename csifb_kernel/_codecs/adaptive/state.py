@@ -31,6 +31,7 @@ class Tables(NamedTuple):
     fields: Fields
     timing_lag: int
     measures_noise: int
+    least_noise: float  # a measured share below this does not count
     noise_share: float  # what the encoder leaves in, for the decoder to shrink
     panel: Panel
     predictor: Predictor

@@ -53,11 +53,9 @@ def learn_delay_basis(blocks: Iterable[np.ndarray], noise: float, max_bits: int)
     by_antenna, count = by_column, 0
     for block in blocks:
         rows, columns = block.reshape(-1, block.shape[2]), block.swapaxes(0, 1).reshape(block.shape[1], -1)
-        by_column, by_antenna, count = (
-            by_column + rows.T @ rows.conj(),
-            by_antenna + columns @ columns.conj().T,
-            count + len(block),
-        )
+        by_column = by_column + rows.T @ rows.conj()
+        by_antenna = by_antenna + columns @ columns.conj().T
+        count = count + len(block)
     size, num_rows = len(by_column), count * len(by_antenna)
     values, vectors = _leading(by_column / num_rows, min(size, MOST_DELAYS))
     # Sampling spreads the noise's eigenvalues. Only what stands above them all is signal.

@@ -24,6 +24,7 @@ _MOST_KEPT_SAMPLES = 20_000
 _REHEARSED_SAMPLES, _REHEARSED_ENTRIES, _REHEARSALS = 2000, 1 << 24, 2
 # A report must have this many entries and columns to show its own noise.
 _LEAST_MEASURED_ENTRIES, _LEAST_MEASURED_COLUMNS = 128, 12
+_LEAST_ENTRIES_IF_CLEAN = 1024  # a rough measure does harm where there may be no noise at all
 _LEAST_EMPTY_DELAYS = 4
 _RULE = StepRule(over_water=10, order=1, most_spacing=2, reach=30)
 _CHANNEL_CUTS, _PRECODER_CUTS = (160, 72, 40), (56, 44, 36)
@@ -78,16 +79,12 @@ def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) 
         return dataclasses.replace(
             settings, steering_bits=steering_bits, cuts=_PRECODER_CUTS, choice_bits=choice_bits
         )
-    # Without empty delays, weak parts of a clean cell's channels would pass for noise.
-    has_empty_delays = 2 * sample.projected.shape[3] <= job.geometry.num_subcarriers
     usual, near_saving = usual_timing(sample.timings, source.timing.bits)
-    is_roomy = (
-        job.geometry.size >= _LEAST_MEASURED_ENTRIES
-        and job.geometry.num_subcarriers >= _LEAST_MEASURED_COLUMNS
-    )
+    least_entries = _LEAST_MEASURED_ENTRIES if source.noise_share else _LEAST_ENTRIES_IF_CLEAN
+    is_roomy = job.geometry.size >= least_entries and job.geometry.num_subcarriers >= _LEAST_MEASURED_COLUMNS
     return dataclasses.replace(
         settings,
-        measures_noise=is_roomy and source.timing.bits > 0 and (has_empty_delays or source.noise_share > 0),
+        measures_noise=is_roomy and source.timing.bits > 0,
         timing_bits=source.timing.bits,
         usual_timing=usual,
         near_saving=near_saving,

@@ -17,6 +17,7 @@ from .mixtures import Style
 from .timing import Timing, align, learn_timing
 
 _FIRST_SAMPLES = 256
+_ROUNDING_STREAM = 3000  # apart from the streams that noise draws from the same seed
 
 
 class Block(NamedTuple):
@@ -41,8 +42,9 @@ class WholeChannels:
         )
 
     def walk(self, description: str) -> Iterator[Block]:
+        rng = np.random.default_rng([self._job.seed, _ROUNDING_STREAM])
         for channels in self._job.blocks(description):
-            aligned, timings = align(channels, self.timing)
+            aligned, timings = align(channels, self.timing, rng)
             yield Block(channels[:, None], aligned[:, None], timings)
 
 

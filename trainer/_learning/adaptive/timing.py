@@ -40,17 +40,14 @@ def learn_timing(channels: np.ndarray) -> Timing:
     return Timing(min(math.ceil(math.log2(_UNITS_PER_TAP * num_subcarriers)), MOST_TIMING_BITS), lag)
 
 
-def align(channels: np.ndarray, timing: Timing) -> tuple[np.ndarray, np.ndarray]:
-    """The channels without their timings, and those."""
+def align(channels: np.ndarray, timing: Timing, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The channels without their timings, and those. What a payload's rounding would leave stays in."""
     if not timing.bits:
         return channels, np.zeros(len(channels), int)
-    timings, places = (
-        timings_of(channels, timing.lag),
-        np.arange(channels.shape[2]) - (channels.shape[2] - 1) / 2,
-    )
-    return channels * np.exp(2j * np.pi / SYMBOL * timings[:, None, None] * places).astype(
-        np.complex64
-    ), timings
+    timings = timings_of(channels, timing.lag)
+    turns = timings / SYMBOL + rng.uniform(-0.5, 0.5, len(channels)) / (1 << timing.bits)
+    places = np.arange(channels.shape[2]) - (channels.shape[2] - 1) / 2
+    return channels * np.exp(2j * np.pi * turns[:, None, None] * places).astype(np.complex64), timings
 
 
 def usual_timing(timings: np.ndarray, bits: int) -> tuple[int, int]:

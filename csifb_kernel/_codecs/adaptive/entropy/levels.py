@@ -97,11 +97,9 @@ def read_levels(reader: Reader, law: LawTables, work: Work, size: int, num_ancho
         reader, anchors.values[layer] = take_bits(reader, tape, VALUE_BITS)
         move_to_front(anchors, scan, layer)
     step = expected_step(work.rule, scan, bits) + offset * step_spacing(work.rule, bits)
-    step, left, count = (
-        min(max(step, COARSEST_STEP), FINEST_STEP),
-        budget_of(bits - raw_bits_taken(reader)),
-        0,
-    )
+    step = min(max(step, COARSEST_STEP), FINEST_STEP)
+    left = budget_of(bits - raw_bits_taken(reader))
+    count = 0
     forget(scan)
     for place in range(num_anchors, size):
         entry = at(scan.entries, place)
@@ -153,9 +151,7 @@ def add_values(law: LawTables, work: Work, plan: Plan, noise: float, coefficient
     step_size, noise = 2 ** (-plan.step / 8), noise * 2 ** (plan.step / 4)
     for record in range(0, RECORD * plan.num_records, RECORD):
         context = int(at(records, record + 1))
-        x, y = (
-            _value(law, context, int(at(records, record + 2))),
-            _value(law, context, int(at(records, record + 3))),
-        )
+        x = _value(law, context, int(at(records, record + 2)))
+        y = _value(law, context, int(at(records, record + 3)))
         gain = step_size * signal_share(noise, context, x * x + y * y)
         coefficients[np.uint64(position_of(at(entries, at(records, record))))] += complex(x * gain, y * gain)

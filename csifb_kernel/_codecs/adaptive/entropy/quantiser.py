@@ -81,10 +81,8 @@ def quantise(
                     left -= extra
                     count, unused, captured, markups = count + 1, left, captured + gain, markups + markup
                 else:
-                    unpaid, missed = (
-                        unpaid + extra,
-                        missed + max(gain - _WORTH_OF_A_BIT * extra / (1 << COST_BITS), 0.0),
-                    )
+                    unpaid = unpaid + extra
+                    missed = missed + max(gain - _WORTH_OF_A_BIT * extra / (1 << COST_BITS), 0.0)
         adapt(scan, entry, at(law.nudges, context * NUM_SYMBOLS + symbol))
     load = (attempt.budget - unused + unpaid + 1) / (attempt.budget + 1) * (markups / (count + 1)) ** 0.25
     return Outcome(count, captured, missed + _WORTH_OF_A_BIT * unused / (1 << COST_BITS), load)

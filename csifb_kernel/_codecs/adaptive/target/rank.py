@@ -40,10 +40,10 @@ def rank_for(
                 rest -= at(strengths, layer * stride + band).real
             for layer in range(1, rank + 1):
                 strength = at(strengths, layer * stride + band).real
-                product, gain = (
-                    product * (1 + gain * max(strength - lift * rest, 0.0 if layer > 1 else strength / 4)),
-                    gain * decay,
+                product = product * (
+                    1 + gain * max(strength - lift * rest, 0.0 if layer > 1 else strength / 4)
                 )
+                gain = gain * decay
             rate += math.log(product)
         if rate > highest:
             best, highest = rank, rate

@@ -58,18 +58,14 @@ def fold(columns: Window, ramp: np.ndarray, num_rows: int, num_columns: int, out
         if half < LANES:
             for column in range(half):
                 phasor = at(ramp, column)
-                a, b = (
-                    at(values, source + column) * phasor,
-                    at(values, source + num_columns - 1 - column) * phasor.conjugate(),
-                )
+                a = at(values, source + column) * phasor
+                b = at(values, source + num_columns - 1 - column) * phasor.conjugate()
                 out[target + column], out[target + half + column] = a + b, 1j * (a - b)
         else:
             for block in range(0, half, LANES):
                 column = min(block, half - LANES)
-                low, high = (
-                    load(values, source + column),
-                    reverse(load(values, source + num_columns - LANES - column)),
-                )
+                low = load(values, source + column)
+                high = reverse(load(values, source + num_columns - LANES - column))
                 even, odd, phasors = low + high, times_i(low - high), load(ramp, column)
                 store(out, target + column, times_real(even, phasors) + times_imag(odd, phasors))
                 store(out, target + half + column, times_real(odd, phasors) - times_imag(even, phasors))
@@ -84,21 +80,17 @@ def _unfold(band: np.ndarray, ramp: np.ndarray, num_rows: int, num_columns: int,
     for source in range(0, num_rows * num_columns, num_columns):
         if half < LANES:
             for column in range(half):
-                a, b, phasor = (
-                    at(band, source + column),
-                    1j * at(band, source + half + column),
-                    at(ramp, column),
-                )
+                a = at(band, source + column)
+                b = 1j * at(band, source + half + column)
+                phasor = at(ramp, column)
                 values[target + column] = (a - b) * phasor.conjugate()
                 values[target + num_columns - 1 - column] = (a + b) * phasor
         else:
             for block in range(0, half, LANES):
                 column = min(block, half - LANES)
-                first, second, phasors = (
-                    load(band, source + column),
-                    load(band, source + half + column),
-                    load(ramp, column),
-                )
+                first = load(band, source + column)
+                second = load(band, source + half + column)
+                phasors = load(ramp, column)
                 even = times_real(first, phasors) - times_imag(second, phasors)
                 odd = times_i(times_real(second, phasors) + times_imag(first, phasors))
                 store(values, target + column, even - odd)
