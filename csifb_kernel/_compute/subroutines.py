@@ -14,6 +14,15 @@ from numba.core import codegen, compiler, cpu, errors, registry, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+_IDLE_PASSES = {
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "LiteralPropagationSubPipelinePass",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "WithLifting",
+}
+
 
 class _Part(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
@@ -41,6 +50,16 @@ def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
     return found
 
 
+class _Pipeline(compiler.CompilerBase):
+    """Numba's, without the passes for closures and array expressions, which kernels cannot have."""
+
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.passes = [step for step in passes.passes if step[0].__name__ not in _IDLE_PASSES]
+        passes.finalize()
+        return [passes]
+
+
 def _general(kind: Any) -> Any:
     """One type for constants and for integers of all sizes, also inside tuples."""
     if isinstance(kind, types.BaseTuple):
@@ -58,7 +77,15 @@ def _try_to_compile(function: Callable[..., Any], argument_types: tuple[Any, ...
     library = _Part(target.target_context.codegen(), function.__qualname__)
     try:
         return compiler.compile_extra(
-            target.typing_context, target.target_context, function, argument_types, None, flags, {}, library
+            target.typing_context,
+            target.target_context,
+            function,
+            argument_types,
+            None,
+            flags,
+            {},
+            library,
+            _Pipeline,
         )
     except errors.NumbaError as error:  # kept too, or each level of callers would try twice more
         return error
