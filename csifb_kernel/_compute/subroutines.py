@@ -60,6 +60,23 @@ class _Pipeline(compiler.CompilerBase):
         return [passes]
 
 
+@functools.cache
+def _signature_of(function: Any, given: tuple[Any, ...]) -> Any:
+    return registry.cpu_target.typing_context.resolve_function_type(function, given, {})
+
+
+class _Typing:
+    """Numba's typing context with a memory, as it would try all meanings of `+` again for each one."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(registry.cpu_target.typing_context, name)
+
+    def resolve_function_type(self, function: Any, given: Any, keywords: Any) -> Any:
+        if keywords:
+            return registry.cpu_target.typing_context.resolve_function_type(function, given, keywords)
+        return _signature_of(function, tuple(given))
+
+
 def _general(kind: Any) -> Any:
     """One type for constants and for integers of all sizes, also inside tuples."""
     if isinstance(kind, types.BaseTuple):
@@ -77,7 +94,7 @@ def _try_to_compile(function: Callable[..., Any], argument_types: tuple[Any, ...
     library = _Part(target.target_context.codegen(), function.__qualname__)
     try:
         return compiler.compile_extra(
-            target.typing_context,
+            _Typing(),
             target.target_context,
             function,
             argument_types,
