@@ -11,6 +11,7 @@ from bench.data import Cell, Row, estimates, like_nr, load_cell, run, show
 from bench.figures import figure
 from bench.timing import cycling, race
 from csifb_kernel import Decoder, Encoder, Model
+from csifb_kernel._format.geometry import payload_size
 
 BITS, SUBBAND = 319, 4
 _SUBCARRIERS, _MAX_BITS, _CHANNEL_BITS, _SNR_DB = 52, 600, 256, 0
@@ -46,7 +47,7 @@ def _numpy_eigenvectors(h: np.ndarray) -> np.ndarray:
 def rank_figures(sets: Path | None, seconds: float) -> Iterator[Row]:
     cell = nr_cell(sets, "mimo", 1500, 4)
     model, channels = precoder_of(cell), estimates(cell.downlink)
-    encoder, decoder, payload = Encoder(model), Decoder(model), np.empty((BITS + 7) // 8, np.uint8)
+    encoder, decoder, payload = Encoder(model), Decoder(model), np.empty(payload_size(BITS), np.uint8)
     calls = {
         "NumPy": cycling(_numpy_eigenvectors, channels),
         "choice": cycling(encoder.choose_rank, channels, BITS, _SNR_DB),
@@ -96,7 +97,7 @@ def stream_figures(sets: Path | None, seconds: float) -> Iterator[Row]:
         "channel": (whole, reports[:, 0], _CHANNEL_BITS, None),
     }
     for name, (encoder, inputs, bits, rank) in cases.items():
-        payload = np.empty((bits + 7) // 8, np.uint8)
+        payload = np.empty(payload_size(bits), np.uint8)
         sides = {"separate": encoder, "stream": encoder.stream()}
         calls = {
             key: cycling(functools.partial(side.encode_into, rank=rank), inputs, bits, payload)

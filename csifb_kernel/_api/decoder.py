@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._codecs.interface import NO_ESTIMATE, PathChoice
-from .._codecs.memory import IN_STEP, Memory
+from .._codecs.memory import IN_STEP, Memory, break_step
 from .._compute.buffers import count_bytes
 from .._compute.jit import bind
 from .._compute.structs import Packed
@@ -125,7 +125,7 @@ class DecoderStream:
 
     def lost(self) -> None:
         """Say that a report did not arrive."""
-        self._memory.fields[IN_STEP] = 0
+        break_step(self._memory)
 
     @property
     def in_step(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._codecs.interface import ALL_ZERO, PathChoice
-from .._codecs.memory import IN_STEP, Memory
+from .._codecs.memory import Memory, break_step
 from .._compute.buffers import count_bytes
 from .._compute.jit import bind
 from .._compute.structs import Packed
@@ -189,7 +189,7 @@ class EncoderStream:
 
     def reset(self) -> None:
         """Make the next report stand alone."""
-        self._memory.fields[IN_STEP] = 0
+        break_step(self._memory)
 
     @property
     def nbytes(self) -> int:

@@ -11,7 +11,7 @@ from numba.core import types
 from numba.extending import overload_method
 
 from .._codecs.interface import BAD_BUFFER
-from .._codecs.memory import IN_STEP, Memory
+from .._codecs.memory import Memory, break_step
 from .._compute.jit import address_of, by_address, cached_kernel, inline
 from .._compute.structs import Packed, part, unpack
 from .kernels import DECODING, ENCODING, decode_rows, encode_rows
@@ -35,19 +35,19 @@ class StreamState(NamedTuple):
     memory: Memory
 
     def reset(self) -> None:
-        self.memory.fields[IN_STEP] = 0
+        break_step(self.memory)
 
     def lost(self) -> None:
-        self.memory.fields[IN_STEP] = 0
+        break_step(self.memory)
 
 
 @overload_method(types.NamedTuple, "lost")
 @overload_method(types.NamedTuple, "reset")
 def _in_numba(self: Any) -> Any:
-    def break_step(self: Any) -> None:
-        self.memory.fields[IN_STEP] = 0
+    def method(self: Any) -> None:
+        break_step(self.memory)
 
-    return break_step if self.instance_class is StreamState else None
+    return method if self.instance_class is StreamState else None
 
 
 @inline

@@ -33,6 +33,12 @@ def is_stream(memory: Memory) -> bool:
 
 
 @inline
+def break_step(memory: Memory) -> None:
+    """Nothing may build on the report that is held."""
+    memory.fields[IN_STEP] = 0
+
+
+@inline
 def may_build_on(memory: Memory) -> bool:
     """The encoder's view."""
     fields = memory.fields

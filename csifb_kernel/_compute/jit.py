@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 
 from .cache import KernelCache
 from .subroutines import declare, register
@@ -63,8 +62,7 @@ def polymorphic(interface: Callable[..., Any]) -> Any:
 def bind(function: Any, *examples: Any) -> Any:
     """Compile now for arguments like these, and return an entry that skips type dispatch.
 
-    The entry trusts its caller for dtype and layout. Give a read-only example for an input, and
-    it takes writable arrays as well.
+    The entry trusts its caller for dtype and layout.
     """
     if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
         return function
@@ -105,9 +103,3 @@ def by_address(function: Any, result: Any, *examples: Any) -> Callable[..., Any]
 
     declare(call, lambda kinds: result(*kinds[: -len(examples)], *map(numba.typeof, examples)), emit)
     return call
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    view = array.view()
-    view.flags.writeable = False
-    return view

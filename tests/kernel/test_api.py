@@ -11,7 +11,6 @@ from numba.core import event
 from numpy.testing import assert_array_equal
 
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
-from csifb_kernel._compute.jit import read_only
 from tests.support import MAX_BITS, downlink, gaussian
 
 H = downlink()[0]
@@ -64,7 +63,7 @@ def test_batches_equal_single_calls(model, threads):
         lambda h: h.astype(">c8"),
         lambda h: np.repeat(h, 2, axis=-1)[..., ::2],
         np.asfortranarray,
-        read_only,
+        lambda h: np.frombuffer(h.tobytes(), h.dtype).reshape(h.shape),  # read-only
         np.ndarray.tolist,
     ],
 )

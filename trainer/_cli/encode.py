@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from csifb_kernel import CsifbError
+from csifb_kernel._format.geometry import payload_size
 
 from . import options
 from .channel_file import ChannelFile
@@ -31,7 +32,7 @@ def _encode_streams(
 ) -> "np.ndarray":
     import numpy as np
 
-    payloads = np.empty((*block.shape[:3], -(-bits // 8)), np.uint8)
+    payloads = np.empty((*block.shape[:3], payload_size(bits)), np.uint8)
     for user, sender in np.ndindex(len(block), block.shape[2]):
         stream = encoder.stream(refresh)
         for report, out in zip(block[user, :, sender], payloads[user, :, sender], strict=True):

@@ -128,7 +128,7 @@ def drifted(fields: Fields, frame: Frame, drift: int) -> Frame:
 
 @inline
 def prediction_bits(subband: int, bits: int) -> tuple[int, int]:
-    """The widths of the weight and of the phase. A prereader's phase is free."""
+    """The widths of the weight and of the phase. A precoder's phase is free."""
     phase_bits = 0 if subband else 4 + (bits >= 128) + (bits >= 256) + (bits >= 512) + (bits >= 1024)
     return 2 + (bits >= 256), phase_bits
 
