@@ -8,7 +8,7 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 from csifb_kernel._errors import whole_number
-from csifb_kernel._format.geometry import Geometry, check_array
+from csifb_kernel._format.geometry import MAX_UE_ANTENNAS, Geometry, check_array
 
 from .._channels.blocks import block_slices, check_snr, normalise, receive
 from .._channels.receiver import Receiver
@@ -18,7 +18,6 @@ from .scenarios import CARRIERS_HZ, SCENARIOS
 
 _LIGHT_KMH = 299_792_458 * 3.6
 _WALKING_KMH, _USUAL_INTERVAL_S = 3.0, 5e-3
-_MOST_UE_ANTENNAS = 8
 _MOST_REPORTS = 1_000_000
 _CACHED_ENTRIES = 1 << 18
 _USERS_PER_DRAW = 32  # fixed, so that a user does not depend on how many follow
@@ -48,7 +47,7 @@ class Simulation:
         whole_number("the number of samples", self.num_samples, 1)
         whole_number("seed", self.seed, 0)
         if self.ue_antennas is not None:
-            whole_number("the number of UE antennas", self.ue_antennas, 1, _MOST_UE_ANTENNAS)
+            whole_number("the number of UE antennas", self.ue_antennas, 1, MAX_UE_ANTENNAS)
         if self.reports is not None:
             whole_number("the number of reports", self.reports, 1, _MOST_REPORTS)
         for name, value, choices in (

@@ -3,6 +3,7 @@
 import itertools
 
 from csifb_kernel import CsifbError
+from csifb_kernel._format.geometry import MAX_UE_ANTENNAS
 
 from ..stored import Stored, Warn
 from .flat import guess_flat
@@ -23,7 +24,6 @@ from .roles import (
 from .smoothness import ROUGH, SMOOTH, corner_phases, correlation
 
 _NUMPY_ORDER, _MATLAB_ORDER = ORDERS[3], MATLAB_ORDERS[3]
-_MOST_UE_ANTENNAS = 8
 _SYMBOLS_IN_A_SLOT = (12, 14)
 _FEW = 16  # so few users can look alike by chance
 _MOST_OFFERED = 6
@@ -34,7 +34,7 @@ def _in_trains_order(array: Stored, expected: Expected) -> Roles | None:
     shape, order = array.shape, ORDERS.get(len(array.shape))
     if order is None or len(shape) == 3 or array.from_matlab or not array.is_complex:
         return None
-    if shape[-3] > _MOST_UE_ANTENNAS or not expected.fits(shape, order):
+    if shape[-3] > MAX_UE_ANTENNAS or not expected.fits(shape, order):
         return None
     leading = [axis for axis in array.long_axes if axis < len(shape) - 2]
     if len(leading) > 1:
@@ -48,7 +48,7 @@ def _has_cells_with_ue_antennas(array: Stored, expected: Expected) -> bool:
     """As DeepMIMO and Wi-Fi capture tools keep them."""
     return (
         (array.is_complex, array.cell_axis, array.long_axes) == (True, 3, [0, 1, 2, 3])
-        and array.shape[0] <= _MOST_UE_ANTENNAS
+        and array.shape[0] <= MAX_UE_ANTENNAS
         and expected.num_antennas not in (None, array.shape[0])
         and expected.fits(array.shape, MATLAB_ORDERS[4])
     )

@@ -94,17 +94,10 @@ def _profiles(
     for layer in range(rank):
         slices = slices_along(tensors[:, layer, None], axis, targets.head)
         whole_cell = _typical_shares(slices, bases[:1], np.zeros(len(slices), int), noise, style.power)
-        if len(
-            shares
-        ):  # the whole cell's basis, with its profile flattened, stays for users who fit no class
-            profiles.append(
-                np.vstack(
-                    [
-                        _flattened(whole_cell, _FLATTENING),
-                        _typical_shares(slices, bases[1:], labels, noise, style.power),
-                    ]
-                )
-            )
+        if len(shares):
+            # The whole cell's basis, with its profile flattened, stays for users who fit no class.
+            learnt = _typical_shares(slices, bases[1:], labels, noise, style.power)
+            profiles.append(np.vstack([_flattened(whole_cell, _FLATTENING), learnt]))
         else:  # the fewer users, the less they say of the next
             profiles.append(_flattened(whole_cell, len(noise) / (len(noise) + 2)))
     return profiles

@@ -10,7 +10,7 @@ from csifb_kernel import CsifbError
 from csifb_kernel._codecs.adaptive.learning import layers_of
 from csifb_kernel._format.geometry import MAX_RANK, MAX_UE_ANTENNAS
 
-from ..._channels.blocks import as_reports
+from ..._channels.blocks import as_reports, as_sequences
 from ..job import Job
 from ..noise import estimate_noise_share
 from .mixtures import Style
@@ -54,14 +54,13 @@ class Layers:
     noise_share = 0.0  # finding a subband's layers averages most of it away, and leaves the rest coloured
 
     def __init__(self, job: Job, subband: int) -> None:
-        *outer, _, _ = job.reports.shape
-        num_ue_antennas = outer.pop() if len(outer) > 1 else 1
+        num_users, num_reports, num_ue_antennas, *_ = as_sequences(job.reports.shape)
         if num_ue_antennas > MAX_UE_ANTENNAS:
             raise CsifbError(
                 f"channels of shape {job.reports.shape} have {num_ue_antennas} UE antennas, and a precoder "
                 f"model takes up to {MAX_UE_ANTENNAS}: put the axis of UE antennas just before the panel's"
             )
-        self._job, self._subband, self.count = job, subband, int(np.prod(outer))
+        self._job, self._subband, self.count = job, subband, num_users * num_reports
         self.max_rank = min(MAX_RANK, job.geometry.num_antennas)
         self._rank = min(self.max_rank, num_ue_antennas)
 
