@@ -19,7 +19,7 @@ from bench.peers.networks import LATENT_SIZE, NETWORKS, Network, fit
 from bench.timing import codec_calls, cycling, dense_product, race
 from csifb_kernel._format.disk import make_folder, replacing
 from csifb_trainer._channels.blocks import TRAINING
-from csifb_trainer._evaluation.ways import round_trip_of
+from csifb_trainer._evaluation.schemes import round_trip_of
 
 LENGTHS = (512, 1024, 2048)
 _BATCH = 250

@@ -14,10 +14,10 @@ from csifb_kernel import Model
 from csifb_kernel._api.model import export
 from csifb_trainer import read_channels, simulate
 from csifb_trainer._channels.blocks import TRAINING
+from csifb_trainer._evaluation import curves
 from csifb_trainer._evaluation.conditions import Conditions
-from csifb_trainer._evaluation.outcomes import score
 from csifb_trainer._evaluation.report import to_csv, write_files
-from csifb_trainer._evaluation.ways import Function, RoundTrip, round_trip_of
+from csifb_trainer._evaluation.schemes import RoundTrip, round_trip_of
 
 Rows = list[dict[str, Any]]
 ETAS = (1, 16, 32, 64)
@@ -26,8 +26,13 @@ _UNIFORM_DEPTHS = (2, 4, 6, 8)
 
 
 def measure(round_trip: RoundTrip, channels: np.ndarray, lengths: Sequence[int], **labels: Any) -> Rows:
-    results = score([Function(round_trip)], channels, lengths, Conditions(SNR_DB)).outcomes[0].rows()
-    return [labels | {key: row[key] for key in ("bits", "nmse_db", "rho", "sum_rate")} for row in results]
+    conditions = Conditions(lengths, SNR_DB)
+    points = {curves.Point(conditions, bits): lambda h, _, bits=bits: round_trip(h, bits) for bits in lengths}
+    curve = curves.Curve(points, conditions, whole_channels=True)
+    curves.measure([curve], channels)
+    return [
+        labels | {key: row[key] for key in ("bits", "nmse_db", "rho", "sum_rate")} for row in curve.rows()
+    ]
 
 
 def _best(candidates: list[Rows]) -> Rows:
@@ -36,7 +41,7 @@ def _best(candidates: list[Rows]) -> Rows:
 
 
 def _with_uniform_allocation(model: Model, bits: int, depth: int) -> Model:
-    """The same components and levels, with `depth` bits for each of the first components."""
+    """The same components and codebooks, with `depth` bits for each of the first components."""
     codec: Any = model._codec
     order = np.arange(bits) // depth
     count = order[-1] + 1

@@ -25,8 +25,8 @@ from csifb_kernel import Decoder, Encoder, Model
 from csifb_trainer._channels.blocks import as_reports, normalise
 from csifb_trainer._evaluation import type2
 from csifb_trainer._evaluation.layers import throughput
+from csifb_trainer._evaluation.schemes import shortest_length
 from csifb_trainer._evaluation.scores import evaluate
-from csifb_trainer._evaluation.ways import Separate
 
 _UE_ANTENNAS = 4
 _MAX_BITS = 600
@@ -43,7 +43,7 @@ def _against_type2(model: Model, channels: np.ndarray, ranks: Sequence[int] = ()
     for rank in ranks or _ranks(channels):
         legal = type2.legal_codebooks(model.array, model.shape[1], model.subband, rank)
         sizes = {one.bits for one in legal if one.combination in _COMBINATIONS}
-        lengths = sorted(bits for bits in sizes if Separate(model, rank).min_bits <= bits <= model.max_bits)
+        lengths = sorted(bits for bits in sizes if shortest_length(model, rank) <= bits <= model.max_bits)
         summary = evaluate(model, channels, lengths, snr_db=SNR_DB, rank=rank, against={"": None}).summary()
         for own, peer in zip(summary["results"], summary["against"][""], strict=True):
             yield {

@@ -30,7 +30,7 @@ from csifb_trainer._channels.receiver import PERFECT, Receiver
 from csifb_trainer._evaluation.drawing import Chart, Series, to_png
 from csifb_trainer._evaluation.metrics import decibels
 from csifb_trainer._evaluation.report import write_files
-from csifb_trainer._evaluation.ways import round_trip_of
+from csifb_trainer._evaluation.schemes import round_trip_of
 
 LENGTHS = (32, 128, 256, 512, 1024, 1536, 2048)
 _FLIPPED_LENGTH = 1024

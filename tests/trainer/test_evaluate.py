@@ -8,20 +8,32 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from csifb_kernel import CsifbError, Decoder, Encoder
+from csifb_kernel import CsifbError, Decoder, Encoder, Model
 from csifb_trainer._channels.blocks import TESTING, normalise, observe
 from csifb_trainer._channels.receiver import Receiver
 from csifb_trainer._cli.main import main
-from csifb_trainer._evaluation import conditions, type2
+from csifb_trainer._evaluation import conditions, schemes, type2
 from csifb_trainer._evaluation.conditions import Conditions
+from csifb_trainer._evaluation.curves import Curve, Point, bits_for, measure
 from csifb_trainer._evaluation.layers import leading_layers, squared_cosines, throughput
-from csifb_trainer._evaluation.outcomes import score
 from csifb_trainer._evaluation.scores import evaluate
-from csifb_trainer._evaluation.ways import Function, Separate, Streamed, TypeII
 from csifb_trainer._files.writer import write_channels
-from tests.support import ARRAY, KINDS, downlink, error_db, gaussian, round_trip, trained
+from tests.support import ARRAY, FROZEN, KINDS, downlink, error_db, gaussian, round_trip, trained
 
-UNCODED = Function(lambda noisy, _bits: noisy)
+
+def uncoded(channels, **options):
+    """The estimates themselves, as the one point of a measured curve."""
+    rules = Conditions([8], **options)
+    point = Point(rules, 8)
+    measure([Curve({point: schemes._held}, rules, whole_channels=True)], channels)
+    return point
+
+
+def against_type2(channels, lengths, array=ARRAY, **options):
+    """Type II's rows, and that of perfect knowledge."""
+    curve = schemes.type_ii(array, channels.shape[-1], Conditions(lengths, **options))
+    perfect = measure([curve], channels)
+    return curve.rows(), perfect.summary()
 
 
 def two_antennas():
@@ -58,9 +70,9 @@ def csifb(tmp_path, monkeypatch, capsys):
     return run
 
 
-def test_faults_are_part_of_the_truth(csifb):
-    faults = "--snr-db 10 --timing-offset 3 --snr-spread-db 5 --phase-seed 2"
-    summary = csifb(f"pca down.npy --bits 200 --json {faults}")
+def test_impairments_are_part_of_the_truth(csifb):
+    impairments = "--snr-db 10 --timing-offset 3 --snr-spread-db 5 --phase-seed 2"
+    summary = csifb(f"pca down.npy --bits 200 --json {impairments}")
     ((truth, noisy),) = observe(downlink(), 10, 0, TESTING, receiver=Receiver(3, 5, 2))
     expected = error_db(truth, round_trip(trained(**KINDS["pca"]), noisy, 200))
     assert summary["results"][0]["nmse_db"] == pytest.approx(expected, abs=1e-3)
@@ -77,9 +89,8 @@ def test_without_a_rank_each_live_ue_antenna_is_a_sample():
 
 
 def test_type2_is_scored_by_layer_at_its_best_setting():
-    channels, rules = two_antennas(), Conditions(snr_db=None, rank=2)
-    (outcome,), perfect, _ = score([TypeII(ARRAY, 24, rules)], channels, [40, 100], rules)
-    none, row = outcome.rows()
+    channels = two_antennas()
+    (none, row), perfect = against_type2(channels, [40, 100], rank=2)
     assert none == {"bits": 40, "combination": None, "used_bits": None}
     truth = leading_layers(channels, 4, 2)
     tries = [type2.quantised(one, truth) for one in type2.legal_codebooks(ARRAY, 24, 4, 2) if one.bits <= 100]
@@ -88,14 +99,12 @@ def test_type2_is_scored_by_layer_at_its_best_setting():
     assert row["sgcs_by_layer"] == pytest.approx(cosines.mean(axis=(0, 2)), abs=1e-3)
     assert row["sgcs"] == pytest.approx(np.mean(row["sgcs_by_layer"]))
     assert row["throughput"] == pytest.approx(throughput(channels, layers, 0).mean(), abs=1e-2)
-    assert row["throughput"] < perfect.summary()["throughput"]
+    assert row["throughput"] < perfect["throughput"]
     assert row["used_bits"] <= row["bits"] == 100
 
 
 def test_a_layer_that_no_channel_has_is_null():
-    rules = Conditions(snr_db=20, rank=2)
-    (outcome,), *_ = score([TypeII(ARRAY, 24, rules)], np.ones((3, 2, 8, 24), complex), [200], rules)
-    (row,) = outcome.rows()
+    (row,), _ = against_type2(np.ones((3, 2, 8, 24), complex), [200], snr_db=20, rank=2)
     assert row["sgcs_by_layer"] == [pytest.approx(1, abs=0.02), None]
     assert row["sgcs"] == row["sgcs_by_layer"][0]
 
@@ -103,16 +112,12 @@ def test_a_layer_that_no_channel_has_is_null():
 def test_a_lost_report_leaves_the_last_one_in_any_block_size(monkeypatch):
     # Every report is orthogonal to the others, so one that is stale has an NMSE of exactly 2.
     channels = np.broadcast_to(np.eye(8, dtype=complex)[:, None, :, None], (200, 8, 1, 8, 4))
-
-    def errors():
-        return score([UNCODED], channels, [8], Conditions(None, loss=0.25)).outcomes[0].curve[8].nmse
-
-    nmse = errors()
+    nmse = uncoded(channels, loss=0.25)["nmse"]
     assert set(np.round(nmse, 5).ravel()) == {0, 2}
     assert not nmse[:, 0].any()
     assert nmse[:, 1:].mean() / 2 == pytest.approx(0.25, abs=0.03)
     monkeypatch.setattr(conditions, "_BLOCK_ENTRIES", 7 * channels[0].size)
-    np.testing.assert_array_equal(errors(), nmse)
+    np.testing.assert_array_equal(uncoded(channels, loss=0.25)["nmse"], nmse)
 
 
 def test_layers_come_from_all_ue_antennas(csifb):
@@ -146,17 +151,47 @@ def test_a_stream_gains_from_its_second_report_on(csifb, kind):
 
 
 @pytest.mark.parametrize(
-    ("refresh", "sources"), [(None, [0, 1, 1, 3, 4, 5]), (4, [0, 1, 1, 1, 4, 5]), (9, [0, 1, 1, 1, 1, 1])]
+    ("options", "sources"),
+    [
+        ({}, [0, 1, 1, 3, 4, 5]),
+        ({"refresh": 4}, [0, 1, 1, 1, 4, 5]),
+        ({"refresh": 9}, [0, 1, 1, 1, 1, 1]),
+        ({"unacknowledged": True}, [0, 1, 1, 1, 1, 1]),
+    ],
 )
-def test_after_a_loss_a_stream_waits_for_a_report_that_stands_alone(refresh, sources):
-    trial = next(Conditions(None).trials(drifting()[:1, :, :1]))
-    trial.arrived[0, 2] = False
-    held = Streamed(trained(**KINDS["adaptive"]), None, refresh).feed_back(trial, 200)
+def test_after_a_loss_a_version_2_stream_waits_for_an_intra_report(options, sources):
+    model = Model.load(FROZEN / "v2-adaptive.csifb")
+    first, second = np.load(FROZEN / "channels.npy")[:2]
+    reports = normalise(np.array([first + 0.03 * at * second for at in range(6)]))
+    *_, longest = schemes.streamed(model, Conditions([], stream=True, **options)).points.values()
+    held = longest(reports, np.arange(6)[None] != 2)
     assert [next(at for at in range(6) if np.allclose(held[at], one, atol=1e-5)) for one in held] == sources
-    assert error_db(trial.truth[sources], held) < -8
+    assert error_db(reports[sources], held) < -8
 
 
-def test_rivals_have_rows_like_the_models_and_the_bits_to_match(csifb):
+@pytest.mark.parametrize(
+    ("flag", "sentence"), [("", "UE learns of it"), ("--unacknowledged", "never learns")]
+)
+def test_only_an_unacknowledged_stream_is_never_reset(csifb, flag, sentence):
+    summary = csifb(f"adaptive moving.h5 --bits 64 --stream --loss 0.3 {flag} --json --report out")
+    assert (summary["unacknowledged"], summary["refresh"]) == (bool(flag), None)
+    assert sentence in Path("out/index.html").read_text(encoding="utf-8")
+
+    model, held = trained(**KINDS["adaptive"]), []
+    (trial,) = Conditions([64], loss=0.3).trials(drifting())
+    for reports, arrivals in zip(trial.estimates.reshape(-1, 6, 8, 24), trial.arrived, strict=True):
+        ue, base_station = Encoder(model).stream(), Decoder(model).stream()
+        for report, arrived in zip(reports, arrivals, strict=True):
+            payload = ue.encode(report, 64)
+            held.append(base_station.decode(payload, 64) if arrived else held[-1])
+            if not arrived:
+                base_station.lost()
+            if not (arrived or flag):
+                ue.reset()
+    assert summary["results"][0]["nmse_db"] == pytest.approx(error_db(trial.column, held), abs=1e-3)
+
+
+def test_baselines_have_rows_like_the_models_and_the_bits_to_match(csifb):
     summary = csifb("adaptive down.npy --bits 32,90 --json --against pca --against type2 --against adaptive")
     results, against = summary["results"], summary["against"]
     assert list(against) == ["pca", "type2", "adaptive"]
@@ -173,7 +208,7 @@ def test_rivals_have_rows_like_the_models_and_the_bits_to_match(csifb):
     assert [row["nmse_db"] for row in against["type2"]] == [None, None]
 
 
-def test_a_rival_without_the_length_has_nulls(csifb):
+def test_a_baseline_without_the_length_has_nulls(csifb):
     summary = csifb("pca down.npy --bits 8,64 --json --against precoder --against type2")
     for short, long in summary["against"].values():
         assert (short["bits"], short["sgcs"], short["throughput"], short["model_bits_to_match"]) == (
@@ -185,13 +220,12 @@ def test_a_rival_without_the_length_has_nulls(csifb):
 
 
 def test_bits_for_a_quality_are_interpolated_only_where_every_length_is_allowed():
-    errors = {50: -3.0, 100: -5.0, 200: -9.0}
-    model, peer = Separate(trained(**KINDS["pca"])), TypeII(ARRAY, 24, Conditions(None))
-    assert [model.bits_for(error, errors) for error in (-1, -5, -7, -10)] == [50, 100, 142, None]
-    assert [peer.bits_for(error, errors) for error in (-1, -5, -7, -10)] == [50, 100, 200, None]
+    errors = [(50, -3.0), (100, -5.0), (200, -9.0)]
+    assert [bits_for(error, errors, fixed_sizes=False) for error in (-1, -5, -7, -10)] == [50, 100, 142, None]
+    assert [bits_for(error, errors, fixed_sizes=True) for error in (-1, -5, -7, -10)] == [50, 100, 200, None]
 
 
-def test_the_report_shows_every_rival_and_their_names_stay_text(csifb):
+def test_the_report_shows_every_baseline_and_their_names_stay_text(csifb):
     name = "=$\\x^$<b>{0}\u6a21"
     Path("pca").rename(name)
     csifb("adaptive down.npy --bits 64,200 --report out --against type2 --against", name)
@@ -205,8 +239,8 @@ def test_the_report_shows_every_rival_and_their_names_stay_text(csifb):
     ] * 2 + [""]
     assert len(read_csv("out/same_quality.csv")) == 4
     for path in set(Path("out").glob("*_*.csv")) - {Path("out/same_quality.csv")}:
-        ways = {row["series"].split(",")[0] for row in read_csv(path)} - {"perfect"}
-        assert ways == {"adaptive", f"'{name}"} | (set() if "nmse" in path.name else {"type2"}), path
+        shown = {row["series"].split(",")[0] for row in read_csv(path)} - {"perfect"}
+        assert shown == {"adaptive", f"'{name}"} | (set() if "nmse" in path.name else {"type2"}), path
 
 
 @pytest.mark.parametrize(
@@ -219,6 +253,7 @@ def test_the_report_shows_every_rival_and_their_names_stay_text(csifb):
         ("adaptive down.npy --stream", "several reports"),
         ("pca moving.h5 --stream", "adaptive"),
         ("adaptive moving.h5 --refresh 4", "add --stream"),
+        ("adaptive moving.h5 --loss 0.1 --unacknowledged", "add --stream"),
         ("adaptive moving.h5 --rank 2", "--subband"),
         ("precoder moving.h5 --rank 2 --against pca", "pca: this model reports whole channels"),
         ("precoder moving.h5 --rank 3", "2 UE"),
@@ -237,4 +272,4 @@ def test_mistakes_name_their_remedy(csifb, command, message):
 def test_a_set_without_a_whole_sequence_is_refused():
     channels = gaussian(2, 2, 2, 8, 24) * np.eye(2)[:, :, None, None]
     with pytest.raises(CsifbError, match="every UE antenna"):
-        score([UNCODED], channels, [8], Conditions(None))
+        uncoded(channels)

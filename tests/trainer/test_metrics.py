@@ -8,8 +8,7 @@ from scipy.stats import norm
 from csifb_kernel import CsifbError
 from csifb_trainer import bit_error_rate, cdf, cosine_similarity, nmse, sgcs, sum_rate
 from csifb_trainer._evaluation import conditions
-from csifb_trainer._evaluation.outcomes import score
-from csifb_trainer._evaluation.ways import Function
+from csifb_trainer._evaluation.curves import Curve, Point, measure
 from tests.support import downlink, gaussian
 
 
@@ -76,8 +75,10 @@ def test_mismatched_arrays_are_refused():
 
 def uncoded(channels):
     """The rows of the estimates themselves, and of perfect knowledge."""
-    measured = score([Function(lambda noisy, _bits: noisy)], channels, [8], conditions.Conditions(snr_db=10))
-    return measured.outcomes[0].rows()[0] | {"sgcs_by_layer": None}, measured.perfect.summary()
+    rules = conditions.Conditions([8], snr_db=10)
+    curve = Curve({Point(rules, 8): lambda noisy, _arrived: noisy}, rules, whole_channels=True)
+    perfect = measure([curve], channels)
+    return curve.rows()[0] | {"sgcs_by_layer": None}, perfect.summary()
 
 
 def test_the_protocol_scores_against_the_clean_channel_in_any_block_size(monkeypatch):

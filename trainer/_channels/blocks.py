@@ -154,6 +154,6 @@ def observe(
     *,
     receiver: Receiver = PERFECT,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Blocks of (truth at unit power, truth plus white noise). Each walk draws the same noise and faults."""
+    """Blocks of (truth at unit power, truth plus white noise). Each walk makes the same draws."""
     blocks = (normalise(channels[rows], rows.start) for rows in block_slices(channels.shape, entries))
     return receive(blocks, snr_db, seed, purpose, receiver)

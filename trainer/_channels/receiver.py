@@ -1,4 +1,4 @@
-"""The faults of a real receiver, which `simulate`, `evaluate` and the demo share."""
+"""The impairments of a real receiver, which `simulate`, `evaluate` and the demo share."""
 
 import numbers
 from dataclasses import dataclass

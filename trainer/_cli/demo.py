@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 _SNR_DB, _TEST_SAMPLES = 10, 200
-_FAULTS: dict[str, Any] = {"timing_offset": 2, "snr_spread_db": 10, "phase_seed": 1}
+_IMPAIRMENTS: dict[str, Any] = {"timing_offset": 2, "snr_spread_db": 10, "phase_seed": 1}
 _PHONES: dict[str, Any] = {
     "array": (16, 2),
     "num_subcarriers": 52,
@@ -50,14 +50,16 @@ def _channel_rows(
     from .._evaluation.scores import evaluate
     from .._learning.train import train
 
-    say(f"Training the {codec} codec, without and with faults (a first run compiles its kernels)")
+    say(f"Training the {codec} codec, without and with impairments (a first run compiles its kernels)")
     model = train(uplink, panel, max_bits, codec=codec, snr_db=_SNR_DB, progress=True)
-    faults = Receiver(**_FAULTS)
-    faulty = np.concatenate([noisy for _, noisy in observe(uplink, _SNR_DB, 0, TRAINING, receiver=faults)])
+    receiver = Receiver(**_IMPAIRMENTS)
+    impaired = np.concatenate(
+        [noisy for _, noisy in observe(uplink, _SNR_DB, 0, TRAINING, receiver=receiver)]
+    )
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the table shows what pca warns of
-        hardened = train(faulty, panel, max_bits, codec=codec, progress=True)
+        hardened = train(impaired, panel, max_bits, codec=codec, progress=True)
     results = evaluate(model, downlink, snr_db=_SNR_DB).summary()["results"]
-    with_faults = evaluate(hardened, downlink, snr_db=_SNR_DB, receiver=faults).summary()["results"]
+    impaired_results = evaluate(hardened, downlink, snr_db=_SNR_DB, receiver=receiver).summary()["results"]
 
     encoder = Encoder(model)
     decoder = Decoder(model)
@@ -68,7 +70,7 @@ def _channel_rows(
             "codec": codec,
             "bits": (bits := scores["bits"]),
             "nmse_db": scores["nmse_db"],
-            "with faults": f"{faulty_scores['nmse_db']:.2f}",
+            "impaired": f"{impaired_scores['nmse_db']:.2f}",
             "rho": scores["rho"],
             "sum_rate": scores["sum_rate"],
             "encode (us)": _median_microseconds(encoder.encode_into, noisy, bits, payload),
@@ -76,7 +78,7 @@ def _channel_rows(
                 decoder.decode_into, encoder.encode_batch(noisy, bits), bits, channel
             ),
         }
-        for scores, faulty_scores in zip(results, with_faults, strict=True)
+        for scores, impaired_scores in zip(results, impaired_results, strict=True)
     ]
 
 
@@ -119,7 +121,7 @@ def demo(
     precoder_rows = _precoder_rows(max(samples // 2, 1))
     print_table(rows)
     print(
-        f"\nFaults: timing within {_FAULTS['timing_offset']} samples, "
-        f"SNRs within {_FAULTS['snr_spread_db']} dB, and an unknown phase on each antenna.\n"
+        f"\nImpairments: timing within {_IMPAIRMENTS['timing_offset']} samples, "
+        f"SNRs within {_IMPAIRMENTS['snr_spread_db']} dB, and an unknown phase on each antenna.\n"
     )
     print_table(precoder_rows)

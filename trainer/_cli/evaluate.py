@@ -8,7 +8,7 @@ from typer import Option
 
 from csifb_kernel import CsifbError
 
-from . import faults, options
+from . import impairments, options
 from .channel_file import ChannelFile
 from .output import print_json, print_table, say
 
@@ -24,7 +24,7 @@ def _over_time(*flags: str, **settings: Any) -> Any:
     return Option(*flags, rich_help_panel="Reports over time", **settings)
 
 
-def _load_rival(name: str) -> "Model | None":
+def _load_baseline(name: str) -> "Model | None":
     from csifb_kernel import Model
 
     if name == _TYPE2:
@@ -70,13 +70,16 @@ def evaluate(
         _over_time(
             min=1,
             metavar="N",
-            help="Every Nth report stands alone, and the UE is no longer told of losses.",
+            help="Make every Nth report an intra report. Implies --unacknowledged.",
         ),
     ] = None,
     loss: Annotated[float, _over_time(metavar="SHARE", help="Lose this share of reports, such as 0.1.")] = 0,
-    timing_offset: faults.TimingOffset = 0,
-    snr_spread_db: faults.SnrSpread = 0,
-    phase_seed: faults.PhaseSeed = None,
+    unacknowledged: Annotated[
+        bool, _over_time("--unacknowledged", help="A stream's UE never learns of a loss, as in NR.")
+    ] = False,
+    timing_offset: impairments.TimingOffset = 0,
+    snr_spread_db: impairments.SnrSpread = 0,
+    phase_seed: impairments.PhaseSeed = None,
 ) -> None:
     """Score a model on downlink channels."""
     from csifb_kernel import Model
@@ -86,7 +89,7 @@ def evaluate(
     from .._evaluation import scores
     from .._progress import with_bar
 
-    model, rivals = Model.load(model_path), {name: _load_rival(name) for name in against or ()}
+    model, baselines = Model.load(model_path), {name: _load_baseline(name) for name in against or ()}
     lengths = None if bits is None else options.parse_lengths(bits, model)
     receiver = Receiver(timing_offset, snr_spread_db, phase_seed)
     if report is not None:
@@ -95,7 +98,7 @@ def evaluate(
         model,
         channels.open_for(model),
         lengths,
-        against=rivals,
+        against=baselines,
         subband=subband,
         track=with_bar,
         snr_db=snr_db,
@@ -104,6 +107,7 @@ def evaluate(
         stream=stream,
         refresh=refresh,
         loss=loss,
+        unacknowledged=unacknowledged,
         receiver=receiver,
     )
     if as_json:
@@ -117,6 +121,6 @@ def evaluate(
 
         files = reporting.build_report(model, evaluation, model_path.name, channels.path.name)
         for name in files:
-            options.check_output(report / name, model_path, channels.path, *map(Path, rivals))
+            options.check_output(report / name, model_path, channels.path, *map(Path, baselines))
         reporting.write_files(report, files)
         say(f"Wrote {report / reporting.PAGE_NAME}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from . import faults, options
+from . import impairments, options
 from .output import say
 
 _MOVING = "Moving users"
@@ -34,9 +34,9 @@ def simulate(
     speed_kmh: Annotated[float, Option(help="Each user's speed.", rich_help_panel=_MOVING)] = 3,
     interval_ms: Annotated[float, Option(help="The time between reports.", rich_help_panel=_MOVING)] = 5,
     snr_db: options.Snr = None,
-    timing_offset: faults.TimingOffset = 0,
-    snr_spread_db: faults.SnrSpread = 0,
-    phase_seed: faults.PhaseSeed = None,
+    timing_offset: impairments.TimingOffset = 0,
+    snr_spread_db: impairments.SnrSpread = 0,
+    phase_seed: impairments.PhaseSeed = None,
 ) -> None:
     """Generate channels by TR 38.901 V16.1.0."""
     from csifb_kernel._format.geometry import Geometry

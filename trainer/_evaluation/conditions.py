@@ -1,7 +1,7 @@
-"""The measurement protocol: what every way of feeding back is given, and what it is held to."""
+"""The measurement protocol: what every scheme is given, and what it is scored against."""
 
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,30 +25,36 @@ from .._channels.receiver import PERFECT, Receiver
 from .layers import combined, leading_layers
 
 DEFAULT_SUBBAND = 4
+NUM_USERS = 8  # that the sum rate serves at once
 _BLOCK_ENTRIES = 1 << 17  # small enough that the metrics' temporaries stay in the cache
-_LOSS_STREAM = 2000  # apart from the streams that noise and faults draw from the same seed
+_POOL_ENTRIES = 1 << 23  # bounds the channels that are kept, per length, for the sum rate
+_MOST_POOLED = 800
+_LOSS_STREAM = 2000  # apart from the streams that noise and impairments draw from the same seed
 
 
 class Trial(NamedTuple):
-    """A block of users. The reports of `truth`, `layers` and `column` run by user, then by time."""
+    """A block of users. Where an axis is `report` alone, it runs by user and then by time."""
 
-    estimates: np.ndarray  # [user, report, ue_antenna, antenna, subcarrier]
+    estimates: np.ndarray  # as `truth`, but with no axis for the UE antenna if there is no rank
     arrived: np.ndarray  # [user, report]
     truth: np.ndarray  # [report, ue_antenna, antenna, subcarrier]
     layers: np.ndarray  # [report, layer, antenna, subband]
     column: np.ndarray  # [report, antenna, subcarrier]: the channel that the first layer meets
+    pooled: np.ndarray  # [report]: whether the sum rate may draw it
 
 
 @dataclass(frozen=True)
 class Conditions:
-    snr_db: float | None
+    lengths: Sequence[int]  # the bits that a report may take
+    snr_db: float | None = None
     seed: int = 0
     subband: int = DEFAULT_SUBBAND
     rank: int | None = None  # without one, each UE antenna is a user of its own
-    loss: float = 0  # the share of reports that never arrive
     receiver: Receiver = PERFECT
+    loss: float = 0  # the share of reports that never arrive
     stream: bool = False
     refresh: int | None = None
+    unacknowledged: bool = False
 
     def __post_init__(self) -> None:
         check_snr(self.snr_db, self.receiver)
@@ -56,10 +62,12 @@ class Conditions:
             raise CsifbError(f"the loss is a share from 0 to below 1, not {self.loss!r}: write 10% as 0.1")
         if self.refresh is not None and not self.stream:
             raise CsifbError("only a stream has a refresh: add --stream, or leave out --refresh")
+        if self.unacknowledged and not self.stream:
+            raise CsifbError("only a stream's UE acts on a loss: add --stream, or leave out --unacknowledged")
 
-    def most_users(self, channels: ChannelSet) -> int:
-        num_users, _, num_ue_antennas, *_ = as_sequences(channels.shape)
-        return num_users if self.rank else num_users * num_ue_antennas
+    @property
+    def ue_learns_of_losses(self) -> bool:
+        return not self.unacknowledged and self.refresh is None
 
     def check(self, channels: ChannelSet) -> None:
         num_ue_antennas, num_antennas = as_sequences(channels.shape)[2:4]
@@ -68,6 +76,20 @@ class Conditions:
             whole_number(setting, self.rank, 1, min(num_ue_antennas, num_antennas))
         if self.stream or self.loss:
             check_sequences(channels, "--stream" if self.stream else "--loss")
+
+    def trials(self, channels: ChannelSet) -> Iterator[Trial]:
+        """The set, read once. No draw depends on the size of the blocks."""
+        losses, pool = np.random.default_rng([self.seed, _LOSS_STREAM]), self._pool(channels)
+        received = receive(self._users(channels), self.snr_db, self.seed, TESTING, self.receiver)
+        for truth, estimates in received:
+            arrived = losses.random(truth.shape[:2]) >= self.loss
+            arrived[:, 0] = True  # before the first report there is nothing to score
+            pooled, pool = np.split(pool, [arrived.size])
+            truth = truth.reshape(-1, *truth.shape[2:]).astype(np.complex128)
+            estimates = estimates.reshape(truth.shape if self.rank else truth[:, 0].shape)
+            layers = leading_layers(truth, self.subband, self.rank or 1)
+            column = combined(truth, layers[:, 0], self.subband)
+            yield Trial(estimates, arrived, truth, layers, column, pooled)
 
     def _users(self, channels: ChannelSet) -> Iterator[np.ndarray]:
         for rows in block_slices(channels.shape, _BLOCK_ENTRIES):
@@ -80,17 +102,16 @@ class Conditions:
             if len(block):
                 yield normalise(block)
 
-    def trials(self, channels: ChannelSet) -> Iterator[Trial]:
-        """The set, read once. No draw depends on the size of the blocks."""
-        losses = np.random.default_rng([self.seed, _LOSS_STREAM])
-        for truth, estimates in receive(
-            self._users(channels), self.snr_db, self.seed, TESTING, self.receiver
-        ):
-            arrived = losses.random(truth.shape[:2]) >= self.loss
-            arrived[:, 0] = True  # before the first report there is nothing to score
-            truth = truth.reshape(-1, *truth.shape[2:]).astype(np.complex128)
-            layers = leading_layers(truth, self.subband, self.rank or 1)
-            yield Trial(estimates, arrived, truth, layers, combined(truth, layers[:, 0], self.subband))
+    def _pool(self, channels: ChannelSet) -> np.ndarray:
+        """Marks one instant each of some random users, among all reports."""
+        num_rows, num_reports, num_ue_antennas, num_antennas, num_subcarriers = as_sequences(channels.shape)
+        num_users = num_rows if self.rank else num_rows * num_ue_antennas
+        affordable = _POOL_ENTRIES // (num_antennas * num_subcarriers)
+        size = min(_MOST_POOLED, max(4 * min(NUM_USERS, num_antennas), affordable))
+        rng = np.random.default_rng(self.seed)
+        chosen = rng.permutation(num_users)[:, None] < size
+        instants = rng.integers(num_reports, size=(num_users, 1))
+        return np.asarray(chosen & (instants == np.arange(num_reports))).ravel()
 
 
 def num_trials(channels: ChannelSet) -> int:

@@ -7,8 +7,9 @@ from csifb_kernel import Model
 
 PERFECT = "perfect"
 MATCHING = (
-    "The bits that the model needs for the quality that a rival has at each length, and that the rival "
-    "needs for the model's. A dash is a quality that one never reaches, or a length that the rival lacks."
+    "The bits that the model needs for the quality that a baseline has at each length, and that the "
+    "baseline needs for the model's. A dash is a quality that one never reaches, or a length that the "
+    "baseline lacks."
 )
 # key: heading, format
 COLUMNS = {
@@ -20,9 +21,9 @@ COLUMNS = {
     "sum_rate": ("sum rate", ".1f"),
     "throughput": ("throughput", ".2f"),
     "sgcs_by_layer": ("SGCS by layer", ".3f"),
-    "rival_bits": ("rival sends", ""),
+    "rival_bits": ("baseline sends", ""),
     "model_bits_to_match": ("model needs", ""),
-    "bits_to_match": ("rival needs", ""),
+    "bits_to_match": ("baseline needs", ""),
 }
 
 

@@ -22,16 +22,16 @@ _PERFECT_LOOK: dict[str, Any] = {"color": "black", "linestyle": ":"}
 
 
 class Series(NamedTuple):
-    """The name sets the colour. Series that share a name differ by way, which sets the dashes."""
+    """The name sets the colour. Series that share a name differ by scheme, which sets the dashes."""
 
     name: str
     x: Any
     y: Any
-    way: str = ""
+    scheme: str = ""
 
     @property
     def label(self) -> str:
-        return f"{self.way}, {self.name}" if self.way else self.name
+        return f"{self.scheme}, {self.name}" if self.scheme else self.name
 
 
 def _as_text(label: str) -> str:
@@ -49,34 +49,39 @@ class Chart:
     y_label: str
     series: Sequence[Series]
     style: Literal["lines", "points", "steps", "log"] = "lines"
-    ways: Sequence[str] = ()  # all of a page's, so that each keeps its look from chart to chart
+    schemes: Sequence[str] = ()  # all of a page's, so that each keeps its look from chart to chart
 
     def _looks(self) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, Any]]]:
         names: dict[str, dict[str, Any]] = {}
         shown = dict.fromkeys(series.name for series in self.series)
-        order = [*self.ways, *shown] if self.style == "points" else list(shown)
+        order = [*self.schemes, *shown] if self.style == "points" else list(shown)
         for name in shown:
             index = order.index(name)
             marker = _MARKERS[index % len(_MARKERS)] if self.style == "points" else None
             names[name] = _PERFECT_LOOK if name == PERFECT else {"color": f"C{index}", "marker": marker}
-        drawn = {series.way for series in self.series}
-        dashes = {way: _DASHES[index % len(_DASHES)] for index, way in enumerate(self.ways) if way in drawn}
-        return names, {way: {"color": "grey", "linestyle": dash} for way, dash in dashes.items()}
+        drawn = {series.scheme for series in self.series}
+        dashes = {
+            scheme: _DASHES[index % len(_DASHES)]
+            for index, scheme in enumerate(self.schemes)
+            if scheme in drawn
+        }
+        return names, {scheme: {"color": "grey", "linestyle": dash} for scheme, dash in dashes.items()}
 
     def draw(self) -> Figure:
         figure = Figure(figsize=(4.6, 3.8), layout="constrained")
         axes = figure.add_subplot(xlabel=self.x_label, ylabel=self.y_label)
-        names, ways = self._looks()
-        for name, x, y, way in self.series:
+        names, schemes = self._looks()
+        for name, x, y, scheme in self.series:
             drawstyle = "steps-mid" if self.style == "steps" else "default"
-            axes.plot(x, y, drawstyle=drawstyle, **ways.get(way, {}) | names[name])
+            axes.plot(x, y, drawstyle=drawstyle, **schemes.get(scheme, {}) | names[name])
         if self.style == "log":
             axes.set(ylim=(_LEAST_BER, 1), yscale="log")
         if all(np.asarray(series.x).dtype.kind == "i" for series in self.series):
             axes.locator_params(axis="x", integer=True)
         axes.grid(alpha=0.3)
         keys = [
-            Line2D([], [], label=_as_text(label), **look) for label, look in [*names.items(), *ways.items()]
+            Line2D([], [], label=_as_text(label), **look)
+            for label, look in [*names.items(), *schemes.items()]
         ]
         columns = 3 if max(len(str(key.get_label())) for key in keys) <= 17 else 2
         figure.legend(
@@ -100,9 +105,9 @@ def draw_channel(channel: np.ndarray, array: tuple[int, int]) -> Figure:
         ),
     )
     for axes, (view, x_label, y_label, top) in zip(figure.subplots(2), views, strict=True):
-        levels = metrics.decibels(np.abs(view) ** 2)
+        powers_db = metrics.decibels(np.abs(view) ** 2)
         image = axes.imshow(
-            levels, aspect="auto", vmin=top + _IMAGE_FLOOR_DB, vmax=top, interpolation="nearest"
+            powers_db, aspect="auto", vmin=top + _IMAGE_FLOOR_DB, vmax=top, interpolation="nearest"
         )
         axes.set(xlabel=x_label, ylabel=y_label)
         figure.colorbar(image, ax=axes, label="power (dB)")

@@ -15,10 +15,10 @@ from csifb_kernel import Model
 from csifb_kernel._format.disk import make_folder, replacing
 
 from .charts import build_charts, examples
+from .curves import BER_SNR_DB, RATE_SNR_DB, THROUGHPUT_SNR_DB, Row
 from .description import MATCHING, tabulate
 from .drawing import Chart, draw_channel, to_png
-from .scores import Evaluation, Row
-from .tally import BER_SNR_DB, RATE_SNR_DB, THROUGHPUT_SNR_DB
+from .scores import Evaluation
 
 PAGE_NAME = "index.html"
 _STYLE = """
@@ -105,10 +105,11 @@ def _setting(model: Model, protocol: Row) -> str:
         "Each report is early or late by up to {timing_offset:g} samples.": protocol["timing_offset"],
         "Each antenna has an unknown phase, from seed {phase_seed}.": protocol["phase_seed"] is not None,
         "Reports are sent as streams.": protocol["stream"],
-        "One in {refresh} stands alone, and the UE never learns of a loss.": protocol["refresh"],
+        "One in {refresh} is an intra report.": protocol["refresh"],
         f"{100 * protocol['loss']:g}% of reports are lost.": protocol["loss"],
+        "The UE never learns of a loss.": protocol["unacknowledged"],
         "The UE learns of it before its next report.": (
-            protocol["loss"] and protocol["stream"] and not protocol["refresh"]
+            protocol["loss"] and protocol["stream"] and not protocol["unacknowledged"]
         ),
     }
     return " ".join(sentence.format(**protocol) for sentence, holds in sentences.items() if holds)

@@ -1,4 +1,4 @@
-"""5G's own precoder feedback, the enhanced Type II codebook, as a peer to measure against."""
+"""5G's own precoder feedback, the enhanced Type II codebook, as a baseline to measure against."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..layers import leading_layers, repeated, squared_cosines
 from .codebook import Codebook, legal_codebooks
 from .search import search
 
-__all__ = ["contenders", "legal_codebooks", "quantised", "round_trip"]
+__all__ = ["Codebook", "contenders", "legal_codebooks", "quantised", "round_trip"]
 
 _BLOCK_ENTRIES = 1 << 16  # the search takes some tens of times this
 
@@ -22,7 +22,7 @@ def _outdoes(better: Codebook, other: Codebook) -> bool:
 def contenders(codebooks: list[Codebook], bits: int) -> list[Codebook]:
     """Those that fit, less any with no more beams, taps or coefficients than another that does."""
     fitting = [codebook for codebook in codebooks if codebook.bits <= bits]
-    return [codebook for codebook in fitting if not any(_outdoes(rival, codebook) for rival in fitting)]
+    return [codebook for codebook in fitting if not any(_outdoes(other, codebook) for other in fitting)]
 
 
 def quantised(codebook: Codebook, layers: np.ndarray) -> np.ndarray:

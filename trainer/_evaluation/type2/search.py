@@ -30,8 +30,8 @@ def _marked(values: np.ndarray, count: int) -> np.ndarray:
     return marks
 
 
-def _nearest(levels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    return np.searchsorted((levels[1:] + levels[:-1]) / 2, sizes)
+def _nearest(amplitudes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    return np.searchsorted((amplitudes[1:] + amplitudes[:-1]) / 2, sizes)
 
 
 def _denoised(spectrum: np.ndarray) -> np.ndarray:

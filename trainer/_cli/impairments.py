@@ -1,10 +1,10 @@
-"""The options for a receiver's faults. Each is named after its field of `Receiver`."""
+"""The options for a receiver's impairments. Each is named after its field of `Receiver`."""
 
 from typing import Annotated
 
 from typer import Option
 
-_PANEL = "A receiver's faults"
+_PANEL = "Receiver impairments"
 
 TimingOffset = Annotated[
     float,
