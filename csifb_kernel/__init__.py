@@ -14,4 +14,5 @@ else:
         globals(), {"._api.decoder": ["Decoder"], "._api.encoder": ["Encoder"], "._api.model": ["Model"]}
     )
 
+__version__ = "0.3.0"
 __all__ = ["CsifbError", "Decoder", "Encoder", "Model"]

@@ -1,5 +1,6 @@
 """The base station's side."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -114,6 +115,10 @@ class DecoderStream:
 
     def __init__(self, decoder: Decoder, memory: Memory) -> None:
         self._decoder, self._memory = decoder, memory
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "DecoderStream":
+        """The copy has its own memory, and the same decoder."""
+        return DecoderStream(self._decoder, copy.deepcopy(self._memory, memo))
 
     def decode(self, payload: Payload, bits: int, *, rank: int | None = None) -> np.ndarray:
         """As `Decoder.decode`. While the stream is out of step, this is its last good estimate."""

@@ -1,5 +1,6 @@
 """The UE's side."""
 
+import copy
 import math
 import numbers
 from collections.abc import Callable
@@ -178,6 +179,10 @@ class EncoderStream:
 
     def __init__(self, encoder: Encoder, memory: Memory) -> None:
         self._encoder, self._memory = encoder, memory
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "EncoderStream":
+        """The copy has its own memory, and the same encoder."""
+        return EncoderStream(self._encoder, copy.deepcopy(self._memory, memo))
 
     def encode(self, h: ArrayLike, bits: int, *, rank: int | None = None) -> bytes:
         """As `Encoder.encode`. Only a decoder's stream can read the payload."""

@@ -4,16 +4,20 @@ These functions only pass a batch of one to the kernel whose address is in the s
 compiles quickly, and one with `cache=True` never keeps the codec of an earlier release.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import types
-from numba.extending import overload_method
+from numba import types
 
 from .._codecs.interface import BAD_BUFFER
 from .._codecs.memory import Memory, break_step
-from .._compute.jit import address_of, by_address, cached_kernel, inline
+from .._compute.addresses import address_of, by_address
+from .._compute.jit import cached_kernel, inline
+from .._compute.methods import with_methods
 from .._compute.structs import Packed, part, unpack
+from .._compute.subroutines import declare
+from .._errors import CsifbError
 from .kernels import DECODING, ENCODING, decode_rows, encode_rows
 
 _encode_rows = by_address(encode_rows, types.UniTuple(types.int64, 2), *ENCODING)
@@ -28,26 +32,51 @@ def decode_address(state: Packed) -> int:
     return address_of(decode_rows, state, *DECODING)
 
 
+@with_methods
 class StreamState(NamedTuple):
     """Streams of one encoder or decoder that take turns on a thread may share one `scratch`."""
 
     scratch: Packed
     memory: Memory
 
+    @inline
     def reset(self) -> None:
         break_step(self.memory)
 
+    @inline
     def lost(self) -> None:
         break_step(self.memory)
 
 
-@overload_method(types.NamedTuple, "lost")
-@overload_method(types.NamedTuple, "reset")
-def _in_numba(self: Any) -> Any:
-    def method(self: Any) -> None:
-        break_step(self.memory)
+def array_check(name: str, dtype: Any, least_axes: int, *, written: bool = False) -> Callable[[Any], None]:
+    """A function for kernels that refuses an unfit array while they compile, and costs nothing later."""
 
-    return method if self.instance_class is StreamState else None
+    def check(_array: Any) -> None: ...
+
+    def signature_for(_typing: Any, kinds: tuple[Any, ...]) -> Any:
+        [given] = kinds
+        if not isinstance(given, types.Array):
+            fault, remedy = f"is {given}", f"pass a NumPy array of {dtype}"
+        elif given.dtype != dtype:
+            fault, remedy = f"holds {given.dtype}", f"make it an array of {dtype}"
+        elif given.layout != "C":
+            fault, remedy = "may not be C-contiguous", "make it so, as np.ascontiguousarray does"
+        elif given.ndim < least_axes:
+            fault, remedy = f"is {given.ndim}-D", f"pass an array that is {least_axes}-D or more"
+        elif written and not given.mutable:
+            fault, remedy = "is read-only", "pass a writable array"
+        else:
+            return types.none(given)
+        raise CsifbError(f"{name} {fault}, and a jitted function converts nothing: {remedy}")
+
+    declare(check, signature_for, lambda context, *_: context.get_dummy_value())
+    return check
+
+
+_check_h = array_check("h", types.complex64, 2)
+_check_payload = array_check("payload", types.uint8, 1)
+_check_payload_out = array_check("out", types.uint8, 1, written=True)
+_check_channel_out = array_check("out", types.complex64, 2, written=True)
 
 
 @inline
@@ -59,6 +88,8 @@ def _batch_shape(report: np.ndarray) -> tuple[int, ...]:
 
 @inline
 def _encode(state: Packed, memory: Memory, h: np.ndarray, bits: int, rank: int, out: np.ndarray) -> int:
+    _check_h(h)
+    _check_payload_out(out)
     address = unpack(state).encode_at
     reports = part(h, 0, _batch_shape(h))
     payloads = part(out, 0, (1, out.size))
@@ -67,6 +98,8 @@ def _encode(state: Packed, memory: Memory, h: np.ndarray, bits: int, rank: int, 
 
 @inline
 def _decode(state: Packed, memory: Memory, payload: np.ndarray, bits: int, rank: int, out: np.ndarray) -> int:
+    _check_payload(payload)
+    _check_channel_out(out)
     address = unpack(state).decode_at
     payloads = part(payload, 0, (1, payload.size))
     reports = part(out, 0, _batch_shape(out))

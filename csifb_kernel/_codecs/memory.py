@@ -1,11 +1,12 @@
 """What one side of a stream remembers from one report to the next."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compute.buffers import zeros
 from .._compute.jit import inline
+from .._compute.structs import copied
 
 # The places in `Memory.fields`. All zero is a new stream.
 IN_STEP = 0  # whether the next report may build on the one that is held
@@ -19,6 +20,13 @@ NUM_FIELDS = 16
 class Memory(NamedTuple):
     fields: np.ndarray
     coefficients: np.ndarray  # none outside a stream
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, tuple(self)
+
+
+def _unpickle(*members: np.ndarray) -> Memory:
+    return copied(Memory(*members))
 
 
 def new_memory(size: int, refresh: int = 0) -> Memory:

@@ -5,7 +5,6 @@ unboxing for each from Python. Here an array is its address and its shape, a num
 and a nested tuple lies in line. Kernels read members by name, as they do with the JIT off.
 """
 
-import copy
 import functools
 import hashlib
 from collections.abc import Iterator
@@ -14,12 +13,20 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.imputils import lower_getattr_generic
+from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, lower_builtin, models, register_model, type_callable, typeof_impl
-from numba.np.arrayobj import populate_array
+from numba.extending import (
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    register_model,
+    type_callable,
+    typeof_impl,
+)
 
+from .buffers import aligned
 from .cache import BUILD_TAG, SETTINGS
 
 _WORD = ir.IntType(64)
@@ -109,6 +116,20 @@ def as_word(leaf: Any) -> int:
     return int(np.float64(leaf).view(np.int64) if isinstance(leaf, float) else leaf)
 
 
+def copied(tree: Any, copies: dict[int, Any] | None = None) -> Any:
+    """A tree with aligned and writable arrays of its own. `copies` holds, by id, the members that are done.
+
+    Unpickling needs this: its arrays may lie in the sender's buffers, or in read-only ones.
+    """
+    copies = {} if copies is None else copies
+    if id(tree) not in copies:
+        if isinstance(tree, np.ndarray):
+            copies[id(tree)] = aligned(tree, tree.dtype)
+        elif hasattr(tree, "_fields"):
+            copies[id(tree)] = tree._make(copied(member, copies) for member in tree)
+    return copies.get(id(tree), tree)
+
+
 class Packed(np.ndarray):
     """The words of a struct. It keeps alive the arrays that they point to."""
 
@@ -116,10 +137,16 @@ class Packed(np.ndarray):
     kind: _PackedType
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return pack, (self.tree,)
+        return _unpickle, (self.tree,)
 
     def __deepcopy__(self, memo: Any) -> "Packed":
-        return pack(copy.deepcopy(self.tree, memo))
+        """A member called `tables` is only read, so copies share it."""
+        tables = getattr(self.tree, "tables", None)
+        return pack(copied(self.tree, {id(tables): tables}))
+
+
+def _unpickle(tree: Any) -> Packed:
+    return pack(copied(tree))
 
 
 def pack(tree: Any) -> Packed:
@@ -166,7 +193,9 @@ def _array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]
     for side in reversed(shape):
         strides.insert(0, stride)
         stride = builder.mul(stride, side)
-    populate_array(array, builder.bitcast(data, array.data.type), shape, strides, itemsize, None)
+    array.data, array.itemsize = builder.bitcast(data, array.data.type), itemsize
+    array.shape, array.strides = (cgutils.pack_array(builder, sides, _WORD) for sides in (shape, strides))
+    array.nitems = functools.reduce(functools.partial(builder.mul, flags=["nsw"]), shape, _WORD(1))
     return array._getvalue()
 
 

@@ -1,139 +1,142 @@
-"""Compiling the functions that kernels call, as parts of the one kernel that Python calls.
+"""Calls between kernels. A callee is typed once, whatever constants it is called with.
 
-Numba's own way optimises each function and makes machine code for it, together with all that it
-calls, and again for each constant that it is called with. That took five times as long. Here a
-function is typed once and stays LLVM IR until its outermost caller is built.
+It is compiled through `shortcuts` where those fit the installed Numba, and otherwise by Numba's
+public route, which takes longer and gives the same results.
 """
 
+import contextlib
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import binding
-from numba.core import codegen, compiler, cpu, errors, registry, types
+import numba
+from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.extending import lower_builtin, overload
 
-_IDLE_PASSES = {
-    "InlineClosureLikes",
-    "InlineInlinables",
-    "LiteralPropagationSubPipelinePass",
-    "MakeFunctionToJitFunction",
-    "NopythonRewrites",
-    "WithLifting",
-}
+# Of fast maths only fused multiply-add is on, so NaN checks survive.
+OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+with contextlib.suppress(Exception):
+    from numba.core.cpu import CPUTargetOptions
 
+    # Without Numba's run time (_nrt) a kernel that allocates does not compile, and arrays cross calls
+    # with no reference counts. Neither option is public.
+    _PRIVATE = {"_nrt": False, "no_cfunc_wrapper": True}
+    OPTIONS |= {name: value for name, value in _PRIVATE.items() if hasattr(CPUTargetOptions, name)}
 
-class _Part(codegen.JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+COMPILER: dict[str, Any] = {}  # as an option of `numba.njit`
+with contextlib.suppress(Exception):
+    from . import shortcuts
 
-    def finalize(self) -> None:
-        self._finalized = True
+    COMPILER["pipeline_class"] = shortcuts.Compiler
 
-    def _get_module_for_linking(self) -> Any:
-        """With all that it calls. A function is linked only if something linked before it calls it."""
-        whole = self._final_module.clone()
-        for callee in reversed(list(_callees_first(self, {}))[:-1]):
-            whole.link_in(codegen.JITCodeLibrary._get_module_for_linking(callee), preserve=True)
-        for function in whole.functions:
-            if not function.is_declaration and function.linkage == binding.Linkage.external:
-                function.linkage = "linkonce_odr"
-        return whole
+_declared: set[Any] = set()
 
 
-def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
-    if library not in found:
-        for callee in library._linking_libraries if isinstance(library, _Part) else ():
-            _callees_first(callee, found)
-        found[library] = None
-    return found
+class _PublicSubroutine:
+    """A function as an `overload`, for arguments of these types."""
 
+    def __init__(self, typing: Any, function: Callable[..., Any], kinds: Any, inlined: bool) -> None:
+        def name(*_: Any) -> None: ...
 
-class _Pipeline(compiler.CompilerBase):
-    """Numba's, without the passes for closures and array expressions, which kernels cannot have."""
+        overload(name, jit_options=OPTIONS | {"forceinline": inlined}, strict=False)(lambda *_: function)
+        typing.refresh()
+        self._callee = typing.resolve_value_type(name)
+        self.signature = typing.resolve_function_type(self._callee, kinds, {})
 
-    def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.passes = [step for step in passes.passes if step[0].__name__ not in _IDLE_PASSES]
-        passes.finalize()
-        return [passes]
+    def emit_call(self, context: Any, builder: Any, values: Any) -> Any:
+        return context.get_function(self._callee, self.signature)(builder, values)
 
 
 @functools.cache
-def _signature_of(function: Any, given: tuple[Any, ...]) -> Any:
-    return registry.cpu_target.typing_context.resolve_function_type(function, given, {})
+def shortcuts_fit() -> bool:
+    """Whether a small chain of calls compiles through them, is linked whole, and gives the right result."""
+
+    def inner(number: int) -> int:
+        return number + 1
+
+    def outer(number: int) -> float:
+        return inner(number) / (number - 1)
+
+    def compile_through_shortcuts(function: Any) -> None:
+        function.__module__ = "numba"  # which refuses to leave a function of its own unlinked; LLVM aborts
+        _register(function, lambda typing, kinds: shortcuts.Subroutine(typing, function, kinds, False))
+
+    with contextlib.suppress(Exception):
+        compile_through_shortcuts(inner)
+        compile_through_shortcuts(outer)
+        caller = numba.njit(**OPTIONS, **COMPILER)(lambda number: outer(number))
+        return caller(1) == math.inf and "_nrt" in OPTIONS  # callers must count references as callees do
+    return False
 
 
-class _Typing:
-    """Numba's typing context with a memory, as it would try all meanings of `+` again for each one."""
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(registry.cpu_target.typing_context, name)
-
-    def resolve_function_type(self, function: Any, given: Any, keywords: Any) -> Any:
-        if keywords:
-            return registry.cpu_target.typing_context.resolve_function_type(function, given, keywords)
-        return _signature_of(function, tuple(given))
+@functools.cache
+def _try_to_compile(*request: Any) -> Any:
+    if shortcuts_fit():
+        with contextlib.suppress(Exception):  # if the fault is the function's own, it comes again below
+            return shortcuts.Subroutine(*request)
+    try:
+        return _PublicSubroutine(*request)
+    except numba.NumbaError as error:  # kept too, or each level of callers would try twice more
+        return error
 
 
 def _general(kind: Any) -> Any:
     """One type for constants and for integers of all sizes, also inside tuples."""
     if isinstance(kind, types.BaseTuple):
-        return types.BaseTuple.from_types([*map(_general, kind)], getattr(kind, "instance_class", None))
+        members = [*map(_general, kind)]
+        tuple_class = getattr(kind, "instance_class", None)
+        return kind if members == [*kind] else types.BaseTuple.from_types(members, tuple_class)
     kind = types.unliteral(kind)
     return types.int64 if isinstance(kind, types.Integer) and kind != types.uint64 else kind
 
 
-@functools.cache
-def _try_to_compile(function: Callable[..., Any], argument_types: tuple[Any, ...], inlined: bool) -> Any:
-    target, flags = registry.cpu_target, compiler.Flags()
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.nrt, flags.fastmath, flags.error_model = False, cpu.FastMathOptions({"contract"}), "numpy"
-    flags.forceinline = inlined
-    library = _Part(target.target_context.codegen(), function.__qualname__)
-    try:
-        return compiler.compile_extra(
-            _Typing(),
-            target.target_context,
-            function,
-            argument_types,
-            None,
-            flags,
-            {},
-            library,
-            _Pipeline,
-        )
-    except errors.NumbaError as error:  # kept too, or each level of callers would try twice more
-        return error
-
-
-def compile_part(function: Callable[..., Any], argument_types: tuple[Any, ...], inlined: bool) -> Any:
-    result = _try_to_compile(function, argument_types, inlined)
-    if isinstance(result, errors.NumbaError):
-        raise errors.TypingError(str(result))
-    return result
-
-
-def declare(name: Any, signature_for: Callable[[tuple[Any, ...]], Any], emit: Callable[..., Any]) -> None:
-    """Let kernels call `name`, with arguments by position."""
+def declare(name: Any, signature_for: Callable[[Any, Any], Any], emit: Callable[..., Any]) -> None:
+    """Let kernels call `name`, with arguments by position. `signature_for` takes a context and types."""
 
     class Call(AbstractTemplate):
         key = name
 
         def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
-            return None if keywords else signature_for(tuple(map(_general, given)))
+            return None if keywords else signature_for(self.context, tuple(map(_general, given)))
 
     infer_global(name, types.Function(Call))
     lower_builtin(name, types.VarArg(types.Any))(emit)
+    _declared.add(name)
+
+
+def _register(name: Any, subroutine_for: Callable[..., Any]) -> None:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return subroutine_for(context.typing_context, signature.args).emit_call(context, builder, values)
+
+    declare(name, lambda typing, kinds: subroutine_for(typing, kinds).signature, emit)
 
 
 def register(name: Any, body_for: Callable[[tuple[Any, ...]], Callable[..., Any]], *, inlined: bool) -> None:
     """The types of the arguments pick the Python function that a call to `name` compiles."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = compile_part(body_for(signature.args), signature.args, inlined)
-        context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, signature, values)
+    def subroutine_for(typing: Any, kinds: tuple[Any, ...]) -> Any:
+        result = _try_to_compile(typing, body_for(kinds), kinds, inlined)
+        if isinstance(result, numba.NumbaError):
+            raise numba.TypingError(str(result))
+        return result
 
-    declare(name, lambda kinds: compile_part(body_for(kinds), kinds, inlined).signature, emit)
+    _register(name, subroutine_for)
+
+
+def method_type(owner: Any, name: str) -> Any:
+    """The type of `owner.name` if that is a `kernel` in the class of this Numba type, and otherwise None."""
+    function = vars(owner.instance_class).get(name)
+    if not callable(function) or function not in _declared:
+        return None
+
+    class Method(AbstractTemplate):
+        key = function
+
+        def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
+            callee = self.context.resolve_value_type(function)
+            call = self.context.resolve_function_type(callee, (owner, *given), keywords)
+            return call.replace(args=call.args[1:], recvr=call.args[0], pysig=None)
+
+    return types.BoundFunction(Method, owner)

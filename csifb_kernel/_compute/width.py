@@ -1,12 +1,28 @@
 """How many complex64 numbers a vector holds on the processor that Numba compiles for."""
 
+import contextlib
 import os
+from typing import Any
 
-from numba.core import codegen, config
+import numba
+from llvmlite import binding
 
 from .._errors import CsifbError
 
 _WIDTHS = ("2", "4", "8")
+
+
+def numba_setting(name: str) -> Any:
+    """As Numba read it, or else from the environment variable, which is its public name."""
+    return getattr(getattr(numba, "config", None), name, os.environ.get(f"NUMBA_{name}"))
+
+
+def host_features() -> str:
+    """LLVM's list for this processor, less what Numba is told to leave out. It is empty if unknown."""
+    with contextlib.suppress(Exception):
+        features = binding.get_host_cpu_features().flatten()
+        return features.replace("+avx", "-avx") if numba_setting("ENABLE_AVX") in (0, "0") else features
+    return ""
 
 
 def lanes_for(features: str) -> int:
@@ -21,8 +37,8 @@ def _choose_lanes() -> int:
         if forced not in _WIDTHS:
             raise CsifbError(f"CSIFB_LANES is {forced!r}: set it to 2, 4 or 8, or leave it unset")
         return int(forced)
-    features = vars(config)["CPU_FEATURES"]
-    return lanes_for(codegen.get_host_cpu_features() if features is None else features)
+    features = numba_setting("CPU_FEATURES")
+    return lanes_for(host_features() if features is None else features)
 
 
 LANES = _choose_lanes()

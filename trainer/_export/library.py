@@ -28,7 +28,7 @@ def _kernels(side: str, target: Target) -> Kernels:
     """From a cache beside Numba's, where there is one."""
     key, cache = ((side, target), "", target.build), None
     with contextlib.suppress(Exception):
-        cache = KernelCache(compile_kernels)._cache_file
+        cache = KernelCache(compile_kernels).entries
         if kernels := cache.load(key):
             return Kernels(*kernels)
     kernels = run_at_width(target.lanes, compile_kernels, side, target)

@@ -8,8 +8,8 @@ from llvmlite import binding, ir
 from numba.core import registry
 
 from csifb_kernel._codecs.interface import best_rank
+from csifb_kernel._compute.shortcuts import Subroutine
 from csifb_kernel._compute.structs import Packed
-from csifb_kernel._compute.subroutines import compile_part
 
 from . import entries
 from .layouts import layout_of, specimens
@@ -46,10 +46,10 @@ def _add_dispatcher(module: Any, entry: Callable[..., int], states: list[Packed]
     for state in states:
         kinds, builder = (state.kind, entries.EXAMPLE_CALL.kind), ir.IRBuilder(function.append_basic_block())
         switch.add_case(_WORD(layout_of(state)), builder.block)
-        result = compile_part(entry, kinds, False)
+        result = Subroutine(None, entry, kinds, False)
         arguments = [_as_packed(builder, *pair) for pair in zip(kinds, pointers, strict=True)]
         status, value = context.call_internal_no_propagate(
-            builder, result.fndesc, result.signature, arguments
+            builder, result.descriptor, result.signature, arguments
         )
         builder.ret(builder.select(status.is_error, _WORD(INTERNAL), value))
         libraries.append(result.library)

@@ -1,0 +1,103 @@
+"""All our changes to Numba's compiler. They use its private parts, so csifb also works without them.
+
+Numba optimises each function and makes machine code for it, together with all that it calls. Here a
+function stays LLVM IR until its outermost caller is built, which makes a cold build about twice as fast.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from llvmlite import binding
+from numba.core import codegen, compiler, cpu, registry
+
+_helpers = getattr(registry.cpu_target.target_context, "cached_internal_func", {})
+_our_helpers: dict[Any, Any] = {}
+
+
+@contextlib.contextmanager
+def _with_own_helpers() -> Iterator[None]:
+    """Numba compiles a helper such as the complex product once, with its first caller's fast maths.
+
+    Sharing those would change how a user's code rounds, or how ours does.
+    """
+    theirs = _helpers.copy()
+    _helpers.clear()
+    _helpers.update(_our_helpers)
+    try:
+        yield
+    finally:
+        _our_helpers.update(_helpers)
+        _helpers.clear()
+        _helpers.update(theirs)
+
+
+class Compiler(compiler.Compiler):
+    """Numba's, with helpers of its own. It runs under Numba's compiler lock."""
+
+    def compile_extra(self, *arguments: Any, **keywords: Any) -> Any:
+        with _with_own_helpers():
+            return super().compile_extra(*arguments, **keywords)
+
+
+class _Part(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """With all that it calls. A function is linked only if something linked before it calls it."""
+        whole = self._final_module.clone()
+        for callee in reversed(list(_callees_first(self, {}))[:-1]):
+            whole.link_in(codegen.JITCodeLibrary._get_module_for_linking(callee), preserve=True)
+        for function in whole.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return whole
+
+
+def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    if library not in found:
+        for callee in library._linking_libraries if isinstance(library, _Part) else ():
+            _callees_first(callee, found)
+        found[library] = None
+    return found
+
+
+@functools.cache
+def _signature_of(function: Any, given: tuple[Any, ...]) -> Any:
+    return registry.cpu_target.typing_context.resolve_function_type(function, given, {})
+
+
+class _Typing:
+    """Numba's typing context with a memory, as it would try all meanings of `+` again for each one."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(registry.cpu_target.typing_context, name)
+
+    def resolve_function_type(self, function: Any, given: Any, keywords: Any) -> Any:
+        if keywords:
+            return registry.cpu_target.typing_context.resolve_function_type(function, given, keywords)
+        return _signature_of(function, tuple(given))
+
+
+class Subroutine:
+    """A function as LLVM IR, for arguments of these types."""
+
+    def __init__(self, _typing: Any, function: Callable[..., Any], kinds: Any, inlined: bool) -> None:
+        context, flags = registry.cpu_target.target_context, compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt, flags.fastmath, flags.error_model = False, cpu.FastMathOptions({"contract"}), "numpy"
+        flags.forceinline = inlined
+        self.library = _Part(context.codegen(), function.__qualname__)
+        result = compiler.compile_extra(
+            _Typing(), context, function, kinds, None, flags, {}, self.library, Compiler
+        )
+        self.signature, self.descriptor = result.signature, result.fndesc
+
+    def emit_call(self, context: Any, builder: Any, values: Any) -> Any:
+        context.add_linking_libs([self.library])
+        return context.call_internal(builder, self.descriptor, self.signature, values)
