@@ -42,7 +42,12 @@ def _ranks(channels: np.ndarray) -> range:
 def _against_type2(model: Model, channels: np.ndarray, ranks: Sequence[int] = ()) -> Iterator[Row]:
     for rank in ranks or _ranks(channels):
         legal = type2.legal_codebooks(model.array, model.shape[1], model.subband, rank)
-        sizes = {one.bits for one in legal if one.combination in _COMBINATIONS}
+        lowest_r = min(one.precoders_per_subband for one in legal)
+        sizes = {
+            one.bits
+            for one in legal
+            if one.combination in _COMBINATIONS and one.precoders_per_subband == lowest_r
+        }
         lengths = sorted(bits for bits in sizes if shortest_length(model, rank) <= bits <= model.max_bits)
         summary = evaluate(model, channels, lengths, snr_db=SNR_DB, rank=rank, against={"": None}).summary()
         for own, peer in zip(summary["results"], summary["against"][""], strict=True):

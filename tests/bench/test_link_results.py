@@ -16,10 +16,10 @@ WORTH = {"type2": 1, "csifb": 1.5, "stream": 3}  # of each bit
 RESULTS = {point: DROPS + np.log2(WORTH.get(point.scheme, 1) * point.bits or 4096) for point in SWEEP}
 
 
-def test_the_lengths_are_type2s_from_its_fewest():
-    sizes = {codebook.combination: codebook.bits for codebook in type2.legal_codebooks((16, 2), 52, 4, 1)}
+def test_the_lengths_are_type2s():
+    legal = type2.legal_codebooks((16, 2), 52, 4, 1)
+    sizes = {one.combination: one.bits for one in legal if one.precoders_per_subband == 1}
     assert tuple(sizes[number] for number in (1, 3, 4, 6)) == TYPE2_LENGTHS
-    assert min(sizes.values()) == TYPE2_LENGTHS[0]
 
 
 def test_a_mean_has_the_normal_interval():

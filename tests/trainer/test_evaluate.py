@@ -9,16 +9,30 @@ import numpy as np
 import pytest
 
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
+from csifb_trainer import simulate
 from csifb_trainer._channels.blocks import TESTING, normalise, observe
+from csifb_trainer._channels.eigenvectors import holds_layers
 from csifb_trainer._channels.receiver import Receiver
 from csifb_trainer._cli.main import main
 from csifb_trainer._evaluation import conditions, schemes, type2
-from csifb_trainer._evaluation.conditions import Conditions
+from csifb_trainer._evaluation.conditions import Conditions, sample_of
 from csifb_trainer._evaluation.curves import Curve, Point, bits_for, measure
 from csifb_trainer._evaluation.layers import leading_layers, squared_cosines, throughput
 from csifb_trainer._evaluation.scores import evaluate
 from csifb_trainer._files.writer import write_channels
-from tests.support import ARRAY, FROZEN, KINDS, downlink, error_db, gaussian, round_trip, trained
+from tests.support import (
+    ARRAY,
+    FROZEN,
+    KINDS,
+    PANEL,
+    downlink,
+    error_db,
+    gaussian,
+    moving,
+    panel_model,
+    round_trip,
+    trained,
+)
 
 
 def uncoded(channels, **options):
@@ -31,7 +45,7 @@ def uncoded(channels, **options):
 
 def against_type2(channels, lengths, array=ARRAY, **options):
     """Type II's rows, and that of perfect knowledge."""
-    curve = schemes.type_ii(array, channels.shape[-1], Conditions(lengths, **options))
+    curve = schemes.type_ii(array, sample_of(channels), Conditions(lengths, **options))
     perfect = measure([curve], channels)
     return curve.rows(), perfect.summary()
 
@@ -89,18 +103,72 @@ def test_without_a_rank_each_live_ue_antenna_is_a_sample():
 
 
 def test_type2_is_scored_by_layer_at_its_best_setting():
-    channels = two_antennas()
-    (none, row), perfect = against_type2(channels, [40, 100], rank=2)
-    assert none == {"bits": 40, "combination": None, "used_bits": None}
+    channels = normalise(moving()[:, 0, :2])
+    (none, row), perfect = against_type2(channels, [20, 100], PANEL, rank=2)
+    assert (none["bits"], none["combination"], none["used_bits"]) == (20, None, None)
     truth = leading_layers(channels, 4, 2)
-    tries = [type2.quantised(one, truth) for one in type2.legal_codebooks(ARRAY, 24, 4, 2) if one.bits <= 100]
+    tries = [type2.quantised(one, truth) for one in type2.legal_codebooks(PANEL, 22, 4, 2) if one.bits <= 100]
     best = max(tries, key=lambda layers: squared_cosines(truth, layers).mean())
-    cosines, layers = squared_cosines(truth, best), best.repeat(4, axis=3)
+    cosines, layers = squared_cosines(truth, best), best.repeat(4, axis=3)[..., :22]
     assert row["sgcs_by_layer"] == pytest.approx(cosines.mean(axis=(0, 2)), abs=1e-3)
     assert row["sgcs"] == pytest.approx(np.mean(row["sgcs_by_layer"]))
     assert row["throughput"] == pytest.approx(throughput(channels, layers, 0).mean(), abs=1e-2)
     assert row["throughput"] < perfect["throughput"]
     assert row["used_bits"] <= row["bits"] == 100
+
+
+def test_settings_of_one_size_all_compete():
+    rules = Conditions([62], rank=1)
+    curve = schemes.type_ii(
+        (16, 2), simulate(8, array=(16, 2), num_subcarriers=52, cross_polarised=True, ue_antennas=2), rules
+    )
+    assert [point.bits for point in curve.points][:4] == [35, 50, 62, 62]
+
+
+@pytest.mark.parametrize("array", [PANEL, (4, 4)])
+def test_type2_scores_the_same_with_the_polarisation_running_fastest(array):
+    channels = moving()[:, 0]
+    reordered = channels[:, :, np.arange(16).reshape(2, 8).T.ravel()]
+    (usual,), _ = against_type2(channels, [60], PANEL, rank=1)
+    (found,), _ = against_type2(reordered, [60], array, rank=1)
+    assert (found["panel"], found["port_order"]) == ((4, 2), ("column", "row", "polarisation"))
+    for key in ("sgcs", "throughput", "rho"):
+        assert found[key] == pytest.approx(usual[key], abs=1e-3)
+
+
+def test_the_port_order_and_r_are_stated(csifb):
+    panel_model().save("panel")
+    np.save("turned.npy", moving()[:, 0][:, :, np.arange(16).reshape(2, 4, 2).swapaxes(1, 2).ravel()])
+    summary = csifb(
+        "panel turned.npy --bits 30 --against type2 --json --axes sample,ue_antenna,antenna,subcarrier"
+    )
+    (row,) = summary["against"]["type2"]
+    assert (row["port_order"], row["precoders_per_subband"]) == (["polarisation", "row", "column"], 2)
+    assert "polarisation, row, column" in summary["notes"][-1]
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+@pytest.mark.parametrize(("snr_db", "tolerance"), [(None, 0.002), (15, 0.02)])
+def test_type2_codes_given_layers_like_the_channels_that_they_came_from(rank, snr_db, tolerance):
+    channels = moving()[:, 0]
+    (raw,), _ = against_type2(channels, [120], PANEL, rank=rank)
+    layers = leading_layers(channels, 4, 3)
+    (given,), _ = against_type2(layers, [120], PANEL, rank=rank, subband=1, snr_db=snr_db)
+    assert given["sgcs_by_layer"] == pytest.approx(raw["sgcs_by_layer"], abs=tolerance)
+
+
+def test_noisy_layers_are_still_layers_and_the_notes_say_so():
+    layers = leading_layers(moving()[:, 0], 4, 2).repeat(4, axis=3)[..., :22]
+    (trial,) = Conditions([], snr_db=10, rank=2).trials(layers)
+    assert holds_layers(trial.estimates).all()
+    assert error_db(trial.truth, trial.estimates) == pytest.approx(-10.4, abs=0.5)
+
+    def notes(channels, **options):
+        return " ".join(evaluate(panel_model(), channels, [64], **options).notes)
+
+    assert "made orthogonal again" in notes(layers, snr_db=10)
+    assert "taken as layers" in notes(layers) and "noise" not in notes(layers)
+    assert "taken as layers" not in notes(moving()[:, 0], snr_db=10)
 
 
 def test_a_layer_that_no_channel_has_is_null():

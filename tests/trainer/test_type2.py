@@ -1,9 +1,12 @@
+import itertools
 import math
 
 import numpy as np
 import pytest
 
 from csifb_kernel import CsifbError
+from csifb_trainer import simulate
+from csifb_trainer._channels.eigenvectors import holds_layers
 from csifb_trainer._evaluation import type2
 from csifb_trainer._evaluation.layers import leading_layers, repeated, squared_cosines, throughput, unit
 from csifb_trainer._evaluation.type2.codebook import Codebook, legal_codebooks
@@ -11,8 +14,9 @@ from csifb_trainer._evaluation.type2.search import search
 from tests.support import gaussian
 
 
-def sizes(array=(16, 2), subbands=13, rank=1):
-    return {one.combination: one.bits for one in legal_codebooks(array, subbands, 1, rank)}
+def sizes(array=(16, 2), subbands=13, rank=1, r=1):
+    legal = legal_codebooks(array, subbands, 1, rank)
+    return {one.combination: one.bits for one in legal if one.precoders_per_subband == r}
 
 
 def test_sizes_are_the_standards():
@@ -21,13 +25,24 @@ def test_sizes_are_the_standards():
     assert [sizes(rank=3)[number] for number in (1, 3, 4, 6)] == [100, 187, 299, 527]
     assert [sizes(rank=4)[number] for number in (1, 3, 4, 6)] == [111, 207, 319, 567]
     # R = 2, M = 4 and K0 = 4: i_1,1, i_1,2, i_1,5, i_1,6, i_1,7, i_1,8, i_2,3, then i_2,4 and i_2,5.
-    assert sizes(subbands=26)[1] == 4 + 7 + 3 + 6 + 16 + 2 + 4 + 7 * 3
+    assert sizes(subbands=26, r=2)[1] == 4 + 7 + 3 + 6 + 16 + 2 + 4 + 7 * 3
     assert sizes((32, 4), 19)[1] == 4 + 11 + 12 + 20 + 3 + 4 + 7 * 4
+
+
+def test_two_precoders_in_each_subband_halve_the_taps():
+    # 7 and 8 are barred at R = 2, and 6 is then the same as 4 at R = 1.
+    assert sizes(r=2) == {1: 35, 2: 50, 3: 62, 4: 91, 5: 120}
+    # M = 2 and K0 = 2: i_1,1, i_1,2, i_1,6, i_1,7, i_1,8, i_2,3, then i_2,4 and i_2,5.
+    assert sizes(r=2)[1] == 4 + 7 + 4 + 8 + 1 + 4 + 7
+    channels = gaussian(3, 1, 32, 52)
+    assert type2.round_trip(channels, 35, 1, array=(16, 2)).shape == channels.shape
+    assert type2.round_trip(channels, 34, 1, array=(16, 2)) is None
 
 
 def test_barred_settings_are_left_out():
     assert set(sizes((4, 1))) == {1, 2}
-    assert set(sizes((8, 2))) == set(sizes(rank=3)) == set(sizes(subbands=20)) == {1, 2, 3, 4, 5, 6}
+    assert set(sizes((8, 2))) == set(sizes(rank=3)) == set(sizes(subbands=20, r=2)) == {1, 2, 3, 4, 5, 6}
+    assert not sizes(subbands=20)
     assert 1 not in sizes(subbands=4, rank=3)  # two coefficients cannot give three layers
 
 
@@ -96,7 +111,7 @@ def test_two_oversampled_beams_are_reported_exactly():
     assert (decoded.shape, decoded.dtype) == ((1, 2, 32, 50), np.complex64)
     np.testing.assert_allclose(squared_cosines(channels, decoded), 1, atol=1e-5)
     np.testing.assert_allclose(np.mean(np.abs(decoded) ** 2, axis=2), 1, rtol=1e-5)
-    assert type2.round_trip(channels, 112, 2, array=(8, 4)) is None
+    assert type2.round_trip(channels, 60, 2, array=(8, 4)) is None
     with pytest.raises(CsifbError, match="UE antennas"):
         type2.round_trip(channels, 300, 3, array=(8, 4))
 
@@ -118,7 +133,42 @@ def test_the_search_finds_most_of_a_precoder_of_the_codebook():
 def test_only_settings_that_nothing_outdoes_contend():
     codebooks = legal_codebooks((16, 2), 52, 4, 1)
     assert [one.combination for one in type2.contenders(codebooks, 279)] == [7, 6]
-    assert [one.combination for one in type2.contenders(codebooks, 110)] == [2]
+    settings = [(one.combination, one.precoders_per_subband) for one in type2.contenders(codebooks, 110)]
+    assert settings == [(2, 1), (4, 2)]
+
+
+@pytest.mark.parametrize("axes", list(itertools.permutations(range(3))))
+def test_the_order_of_the_ports_is_found(axes):
+    channels = simulate(24, array=(8, 3), num_subcarriers=8, cross_polarised=True, ue_antennas=2)
+    in_data = np.arange(24).reshape(2, 4, 3).transpose(axes).ravel()
+    layers = leading_layers(channels[:, :, in_data], 4, 1)
+    order = type2.best_order((8, 3), layers)
+    assert order.axes == tuple(("polarisation", "column", "row")[axis] for axis in axes)
+    assert in_data[order.ports].tolist() == list(range(24))
+
+
+@pytest.mark.parametrize("rank", [1, 2, 3])
+@pytest.mark.parametrize("subband", [1, 4])
+def test_rows_that_are_layers_keep_their_order(rank, subband):
+    given = np.linalg.qr(gaussian(6, 3, 32, 3))[0].transpose(0, 3, 2, 1).repeat(subband, axis=3)
+    rounded = np.round(given * 127)
+    rounded[..., :subband] = 0  # a guard band
+    others = gaussian(*given.shape) * np.array([1, 2, 3])[:, None, None]
+    assert holds_layers(np.concatenate([rounded, others])).tolist() == [True] * 6 + [False] * 6
+    found = leading_layers(np.concatenate([rounded, others]), subband, rank)
+    assert squared_cosines(given[:, :rank, :, subband::subband], found[:6, ..., 1:]).min() > 0.995
+    np.testing.assert_allclose(found[6:], leading_layers(others, subband, rank))
+
+
+def test_layers_are_two_rows_or_more_and_alike_on_every_subcarrier():
+    rows = np.eye(2, 4)[None, :, :, None].repeat(3, axis=3) * [1e-6, 1, 1e6]
+    nearly, weaker, leaking = rows.copy(), rows.copy(), rows.copy()
+    nearly[0, 1] *= 0.96
+    weaker[0, 1, :, 0] *= 0.94
+    leaking[0, 1, 0, 1] = 0.06
+    reports = np.concatenate([rows, nearly, weaker, leaking, 0 * rows])
+    assert holds_layers(reports).tolist() == [True, True, False, False, False]
+    assert not holds_layers(rows[:, :1])
 
 
 @pytest.mark.parametrize("antennas", [3, 16])

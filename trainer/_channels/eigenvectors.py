@@ -5,6 +5,8 @@ import numpy as np
 # Wide enough for layers that were rounded to 8 bits, and too narrow for a channel to meet it by
 # chance on every subcarrier.
 _TOLERANCE = 0.05
+# Each layer's amplitude over that of the one before it: far enough below 1 that rounding swaps none.
+_TAPER = 0.7
 
 
 def holds_layers(reports: np.ndarray) -> np.ndarray:
@@ -21,3 +23,26 @@ def holds_layers(reports: np.ndarray) -> np.ndarray:
     power = np.trace(gram, axis1=2, axis2=3).real[..., None, None] / num_rows
     is_close = np.abs(gram - power * np.eye(num_rows)) <= _TOLERANCE * power
     return np.asarray(is_close.all(axis=(1, 2, 3)) & power.any(axis=(1, 2, 3)))
+
+
+def tapered(reports: np.ndarray) -> np.ndarray:
+    """Row l of a report of layers gets the weight 0.7^l, so that an SVD finds the rows in their order."""
+    weights = np.where(holds_layers(reports)[:, None], _TAPER ** np.arange(reports.shape[1]), 1)
+    return np.asarray(reports * weights[:, :, None, None])
+
+
+def keep_orthogonal(truth: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+    """Noisy `estimates` of reports, made layers again wherever the `truth` holds layers.
+
+    A UE's eigenvectors are orthonormal however noisy its channel is. Noise on each row would hide
+    that they are layers, and an SVD would then mix them. So the rows go through Gram-Schmidt in order.
+    """
+    given = holds_layers(truth)
+    if not given.any():
+        return estimates
+    columns, triangle = np.linalg.qr(estimates[given].transpose(0, 3, 2, 1))
+    phases = np.exp(1j * np.angle(np.diagonal(triangle, axis1=2, axis2=3)))[:, :, None]
+    norms = np.linalg.norm(truth[given], axis=2, keepdims=True)
+    restored = estimates.copy()
+    restored[given] = (columns * phases).transpose(0, 3, 2, 1) * norms
+    return restored

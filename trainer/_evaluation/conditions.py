@@ -1,5 +1,6 @@
 """The measurement protocol: what every scheme is given, and what it is scored against."""
 
+import math
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from csifb_kernel._errors import whole_number
 from .._channels.blocks import (
     TESTING,
     ChannelSet,
+    as_reports,
     as_sequences,
     block_slices,
     check_reports,
@@ -21,6 +23,7 @@ from .._channels.blocks import (
     normalise,
     receive,
 )
+from .._channels.eigenvectors import keep_orthogonal
 from .._channels.receiver import PERFECT, Receiver
 from .layers import combined, leading_layers
 
@@ -29,6 +32,7 @@ NUM_USERS = 8  # that the sum rate serves at once
 _BLOCK_ENTRIES = 1 << 17  # small enough that the metrics' temporaries stay in the cache
 _POOL_ENTRIES = 1 << 23  # bounds the channels that are kept, per length, for the sum rate
 _MOST_POOLED = 800
+_MOST_SAMPLED = 128  # reports: enough to tell port orders apart, in a fraction of a second each
 _LOSS_STREAM = 2000  # apart from the streams that noise and impairments draw from the same seed
 
 
@@ -85,11 +89,12 @@ class Conditions:
             arrived = losses.random(truth.shape[:2]) >= self.loss
             arrived[:, 0] = True  # before the first report there is nothing to score
             pooled, pool = np.split(pool, [arrived.size])
-            truth = truth.reshape(-1, *truth.shape[2:]).astype(np.complex128)
-            estimates = estimates.reshape(truth.shape if self.rank else truth[:, 0].shape)
+            truth, estimates = as_reports(truth).astype(np.complex128), as_reports(estimates)
+            if self.snr_db is not None:
+                estimates = keep_orthogonal(truth, estimates)
             layers = leading_layers(truth, self.subband, self.rank or 1)
             column = combined(truth, layers[:, 0], self.subband)
-            yield Trial(estimates, arrived, truth, layers, column, pooled)
+            yield Trial(estimates if self.rank else estimates[:, 0], arrived, truth, layers, column, pooled)
 
     def _users(self, channels: ChannelSet) -> Iterator[np.ndarray]:
         for rows in block_slices(channels.shape, _BLOCK_ENTRIES):
@@ -116,3 +121,12 @@ class Conditions:
 
 def num_trials(channels: ChannelSet) -> int:
     return len(block_slices(channels.shape, _BLOCK_ENTRIES))
+
+
+def sample_of(channels: ChannelSet) -> np.ndarray:
+    """A few clean reports [report, ue_antenna, antenna, subcarrier], from all over the set."""
+    num_users, _, *shape = as_sequences(channels.shape)
+    count = min(_MOST_SAMPLED, max(1, _POOL_ENTRIES // math.prod(shape)))
+    users = range(0, num_users, math.ceil(num_users / count))
+    sequences = (as_reports(normalise(channels[user : user + 1], user)) for user in users)
+    return np.concatenate([one[:: math.ceil(len(one) * len(users) / count)].copy() for one in sequences])

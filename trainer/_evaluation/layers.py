@@ -5,6 +5,8 @@ Channels are [sample, ue_antenna, antenna, subcarrier], and layers [sample, laye
 
 import numpy as np
 
+from .._channels.eigenvectors import tapered
+
 # Below this share of the first layer's power, a layer is only the rounding of single precision.
 _NO_LAYER = 1e-12
 
@@ -20,10 +22,13 @@ def unit(columns: np.ndarray) -> np.ndarray:
 
 
 def leading_layers(channels: np.ndarray, subband: int, rank: int) -> np.ndarray:
-    """Each subband's first left singular vectors. A layer that the channel lacks is zero."""
+    """Each subband's first left singular vectors. A layer that the channel lacks is zero.
+
+    A sample whose rows are already layers keeps them, in the order given.
+    """
     count, num_ue_antennas, num_antennas, num_subcarriers = channels.shape
     # Zero columns fill a last, shorter subband and leave its singular vectors as they are.
-    padded = np.pad(channels, [(0, 0)] * 3 + [(0, -num_subcarriers % subband)]).astype(np.complex128)
+    padded = np.pad(tapered(channels), [(0, 0)] * 3 + [(0, -num_subcarriers % subband)]).astype(np.complex128)
     bands = padded.reshape(count, num_ue_antennas, num_antennas, -1, subband).transpose(0, 3, 2, 1, 4)
     bands = bands.reshape(*bands.shape[:3], -1)
     adjoint = bands.conj().swapaxes(2, 3)

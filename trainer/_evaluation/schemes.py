@@ -70,23 +70,28 @@ def streamed(model: Model, conditions: Conditions) -> Curve:
     return _of_model(model, conditions, feed_back)
 
 
-def type_ii(array: tuple[int, int], num_subcarriers: int, conditions: Conditions) -> Curve:
-    """5G's enhanced Type II codebook, at each of its legal settings."""
-    subband, rank = conditions.subband, conditions.rank or 1
-    codebooks = type2.legal_codebooks(array, num_subcarriers, subband, rank)
+def type_ii(array: tuple[int, int], sample: np.ndarray, conditions: Conditions) -> Curve:
+    """5G's enhanced Type II codebook at each legal setting, in the port order that suits a `sample` best."""
+    subband, rank, num_subcarriers = conditions.subband, conditions.rank or 1, sample.shape[-1]
+    num_subbands = type2.legal_codebooks(array, num_subcarriers, subband, rank)[0].num_subbands  # or refuse
+    order = type2.best_order(array, leading_layers(sample, subband, 1))
+    codebooks = order.codebooks(num_subbands, rank)
 
     def find_layers(trial: Trial) -> np.ndarray:
-        return leading_layers(as_reports(trial.estimates), subband, rank)
+        return leading_layers(as_reports(trial.estimates), subband, rank)[:, :, order.ports]
 
     def feed_back(codebook: type2.Codebook, layers: np.ndarray, arrived: np.ndarray) -> np.ndarray:
-        return _held(repeated(type2.quantised(codebook, layers), subband, num_subcarriers), arrived)
+        reported = type2.quantised(codebook, layers)[:, :, np.argsort(order.ports)]
+        return _held(repeated(reported, subband, num_subcarriers), arrived)
 
-    points = {
-        Point(conditions, one.bits, combination=one.combination, used_bits=one.bits): partial(feed_back, one)
-        for one in codebooks
-    }
+    def point(codebook: type2.Codebook) -> Point:
+        setting = {key: getattr(codebook, key) for key in ("combination", "precoders_per_subband", "panel")}
+        return Point(conditions, codebook.bits, **setting, port_order=order.axes, used_bits=codebook.bits)
+
     note = (
-        f"Type II takes the ports for two polarisations of {array[0] // 2} x {array[1]}, one "
-        f"in each half. Its settings take {codebooks[0].bits} to {codebooks[-1].bits} bits."
+        f"Type II takes the ports for two polarisations of {order.panel[0]} columns x {order.panel[1]} rows, "
+        f"in the order that suits it best: {', '.join(order.axes)}, with the last running fastest. "
+        f"Its settings take {codebooks[0].bits} to {codebooks[-1].bits} bits."
     )
+    points = {point(one): partial(feed_back, one) for one in codebooks}
     return Curve(points, conditions, front_end=find_layers, fixed_sizes=True, note=note)

@@ -5,13 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from csifb_kernel import CsifbError, Model
 from csifb_kernel._errors import whole_number
 
-from .._channels.blocks import ChannelSet, as_sequences
+from .._channels.blocks import ChannelSet
+from .._channels.eigenvectors import holds_layers
 from .._progress import Tracker, silent
 from . import schemes
-from .conditions import DEFAULT_SUBBAND, NUM_USERS, Conditions
+from .conditions import DEFAULT_SUBBAND, NUM_USERS, Conditions, sample_of
 from .curves import BER_SNR_DB, RATE_SNR_DB, THROUGHPUT_SNR_DB, Curve, Point, Row, measure
 from .description import COLUMNS, PERFECT, usual_lengths
 
@@ -113,8 +116,8 @@ def _other_model(name: str, other: Model, model: Model, conditions: Conditions) 
         return dataclasses.replace(separate, note=f"{name} cannot stream, so it sends separate reports.")
 
 
-def _notes(model: Model, channels: ChannelSet, conditions: Conditions, num_users: int) -> Iterator[str]:
-    num_ue_antennas = as_sequences(channels.shape)[2]
+def _notes(model: Model, sample: np.ndarray, conditions: Conditions, num_users: int) -> Iterator[str]:
+    num_ue_antennas = sample.shape[1]
     if model.subband is not None:
         yield "NMSE is left out: a precoder model reports each subband's direction, not its phase or gain."
     if num_ue_antennas > 1 and conditions.rank is None:
@@ -124,6 +127,16 @@ def _notes(model: Model, channels: ChannelSet, conditions: Conditions, num_users
             f"The rank is {conditions.rank}, with {num_ue_antennas} UE antennas. "
             "rho, BER and the sum rate are the first layer's."
         )
+    if conditions.rank is not None and holds_layers(sample).any():
+        yield (
+            "Rows that are orthogonal and equally strong are taken as layers, in the order given. "
+            "They carry no gains, so the throughput counts all layers as equally strong."
+        )
+        if conditions.snr_db is not None:
+            yield (
+                "The noise is added to each layer, and the layers are then made orthogonal again, in order. "
+                "That is not the error of layers found in a channel of this SNR: for that, pass the channels."
+            )
     if num_users < NUM_USERS:
         reason = f"there are too few channels or antennas for {NUM_USERS}"
         yield f"The sum rate is for {num_users} users: {reason}."
@@ -166,14 +179,15 @@ def evaluate(
         own, variants["separate"] = schemes.streamed(model, conditions), own
     conditions.check(channels)
     _check_lengths(model, rank, lengths)
+    sample = sample_of(channels)
     baselines = {
         name: _other_model(name, other, model, conditions)
         if other
-        else schemes.type_ii(model.array, model.shape[1], conditions)
+        else schemes.type_ii(model.array, sample, conditions)
         for name, other in against.items()
     }
 
     perfect = measure([own, *variants.values(), *baselines.values()], channels, track)
-    notes = list(_notes(model, channels, conditions, perfect.num_users))
+    notes = list(_notes(model, sample, conditions, perfect.num_users))
     notes += [curve.note for curve in baselines.values() if curve.note]
     return Evaluation(own, variants, baselines, perfect, _protocol(conditions, perfect), notes)

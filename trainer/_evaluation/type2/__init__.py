@@ -4,19 +4,16 @@ import numpy as np
 
 from csifb_kernel._errors import whole_number
 
-from ..._channels.blocks import block_slices
 from ..layers import leading_layers, repeated, squared_cosines
 from .codebook import Codebook, legal_codebooks
-from .search import search
+from .ports import best_order
+from .search import quantised
 
-__all__ = ["Codebook", "contenders", "legal_codebooks", "quantised", "round_trip"]
-
-_BLOCK_ENTRIES = 1 << 16  # the search takes some tens of times this
+__all__ = ["Codebook", "best_order", "contenders", "legal_codebooks", "quantised", "round_trip"]
 
 
 def _outdoes(better: Codebook, other: Codebook) -> bool:
-    sizes = [(one.num_beams, one.num_taps, one.most_per_layer) for one in (better, other)]
-    return sizes[0] != sizes[1] and all(first >= second for first, second in zip(*sizes, strict=True))
+    return better.sizes != other.sizes and bool(np.all(np.greater_equal(better.sizes, other.sizes)))
 
 
 def contenders(codebooks: list[Codebook], bits: int) -> list[Codebook]:
@@ -25,18 +22,14 @@ def contenders(codebooks: list[Codebook], bits: int) -> list[Codebook]:
     return [codebook for codebook in fitting if not any(_outdoes(other, codebook) for other in fitting)]
 
 
-def quantised(codebook: Codebook, layers: np.ndarray) -> np.ndarray:
-    """What the base station makes of unit layers [sample, layer, antenna, subband]."""
-    blocks = block_slices(layers.shape, _BLOCK_ENTRIES)
-    return np.concatenate([codebook.precoders(search(codebook, layers[rows])) for rows in blocks])
-
-
 def round_trip(
     channels: np.ndarray, bits: int, rank: int, *, array: tuple[int, int], subband: int = 4
 ) -> np.ndarray | None:
     """Estimates [sample, ue_antenna, antenna, subcarrier] to layers [sample, rank, antenna, subcarrier].
 
-    Of the settings that fit in `bits`, the whole batch takes the one that keeps most of its layers.
+    The ports are in the standard's order. Of the settings that fit in `bits`, the whole batch takes
+    the one that keeps most of its layers.
+
     None if no setting fits. The layers are the standard's, so they are only nearly orthogonal.
     """
     codebooks = contenders(legal_codebooks(array, channels.shape[-1], subband, rank), bits)

@@ -33,7 +33,7 @@ _COMBINATIONS = {
 # Tables 5.2.2.2.1-2 and 5.2.2.2.1a-1: N2 to the N1 that it comes with.
 _PANELS = {1: (2, 4, 6, 8, 12, 16), 2: (2, 3, 4, 6, 8, 16), 3: (4, 8), 4: (4, 6, 8, 16), 8: (8,)}
 _OVERSAMPLING = 4
-# A report has at most 19 subbands. More precoders than that take R = 2, which halves each subband.
+# Table 5.2.1.4-2 gives a report at most 19 subbands. At R = 2 all but one of them have two precoders.
 _MOST_SUBBANDS, _MOST_PRECODERS = 19, 37
 
 
@@ -60,16 +60,13 @@ class Codebook:
 
     combination: int
     panel: tuple[int, int]  # N1, N2
-    num_subbands: int  # N3
+    num_subbands: int  # N3, the precoders
     rank: int
-
-    @property
-    def _has_half_subbands(self) -> bool:
-        return self.num_subbands > _MOST_SUBBANDS
+    precoders_per_subband: int = 1  # R, for each of the standard's CQI subbands
 
     def _taps_at(self, rank: int) -> int:
         share = _COMBINATIONS[self.combination][1 if rank <= 2 else 2]
-        return math.ceil(share * self.num_subbands / (2 if self._has_half_subbands else 1))
+        return math.ceil(share * self.num_subbands / self.precoders_per_subband)
 
     @property
     def num_beams(self) -> int:
@@ -90,16 +87,23 @@ class Codebook:
         return min(min(self.rank, 2) * self.most_per_layer, in_bitmaps)
 
     @property
+    def sizes(self) -> tuple[int, int, int]:
+        """L, M and K0. Settings that share them report the same precoders in the same bits."""
+        return self.num_beams, self.num_taps, self.most_per_layer
+
+    @property
     def is_legal(self) -> bool:
         num_ports = 2 * math.prod(self.panel)
-        if self.combination >= 7 and (num_ports < 32 or self.rank > 2 or self._has_half_subbands):
+        if self.precoders_per_subband == 1 and self.num_subbands > _MOST_SUBBANDS:
+            return False
+        if self.combination >= 7 and (num_ports < 32 or self.rank > 2 or self.precoders_per_subband == 2):
             return False
         return (self.combination <= 2 or num_ports > 4) and self.most_kept >= self.rank
 
     @cached_property
     def windows(self) -> np.ndarray:
         """[M_initial, tap]: whether the layers may use the tap."""
-        if not self._has_half_subbands:
+        if self.num_subbands <= _MOST_SUBBANDS:
             return np.ones((1, self.num_subbands), bool)
         width = 2 * self.num_taps
         return (np.arange(self.num_subbands) + np.arange(width)[:, None]) % self.num_subbands < width
@@ -158,11 +162,19 @@ class Codebook:
         return np.asarray(beams[:, None, None] @ weights).reshape(count, self.rank, -1, self.num_subbands)
 
 
+def is_panel(panel: tuple[int, int]) -> bool:
+    """Which side of a panel is called N1 is only a matter of numbering its ports."""
+    return max(panel) in _PANELS.get(min(panel), ())
+
+
 def legal_codebooks(array: tuple[int, int], num_subcarriers: int, subband: int, rank: int) -> list[Codebook]:
-    """Shortest first. The two halves of `array` along x are the polarisations."""
+    """Shortest first. The two halves of `array` along x are the polarisations.
+
+    A data set does not say how many resource blocks a precoder covers, so both values of R are
+    offered wherever some bandwidth and reporting band would give this many precoders.
+    """
     panel, num_subbands = (array[0] // 2, array[1]), -(-num_subcarriers // subband)
-    # Which side of a panel is called N1 is only a matter of numbering its ports.
-    if array[0] % 2 or max(panel) not in _PANELS.get(min(panel), ()):
+    if array[0] % 2 or not is_panel(panel):
         known = sorted((n1 * n2, 2 * n1, n2) for n2, longer in _PANELS.items() for n1 in longer)
         raise CsifbError(
             f"Type II cannot take a {array[0]}x{array[1]} array as a dual-polarised panel of the standard, "
@@ -176,5 +188,9 @@ def legal_codebooks(array: tuple[int, int], num_subcarriers: int, subband: int, 
         )
     if not 1 <= rank <= MAX_RANK:
         raise CsifbError(f"Type II has no rank {rank}: choose one from 1 to {MAX_RANK}")
-    codebooks = (Codebook(number, panel, num_subbands, rank) for number in _COMBINATIONS)
-    return sorted((codebook for codebook in codebooks if codebook.is_legal), key=lambda one: one.bits)
+    distinct: dict[tuple[int, int, int], Codebook] = {}
+    for precoders_per_subband, combination in itertools.product((1, 2), _COMBINATIONS):
+        codebook = Codebook(combination, panel, num_subbands, rank, precoders_per_subband)
+        if codebook.is_legal:
+            distinct.setdefault(codebook.sizes, codebook)
+    return sorted(distinct.values(), key=lambda one: one.bits)

@@ -5,8 +5,10 @@ A conjugated precoder of the codebook is another one, so layers are searched for
 
 import numpy as np
 
+from ..._channels.blocks import block_slices
 from .codebook import AMPLITUDES, PHASORS, REFERENCE_AMPLITUDES, Codebook, Reports
 
+_BLOCK_ENTRIES = 1 << 16  # the search takes some tens of times this
 _ROTATIONS_TRIED = 6
 _SPARSITY_BONUS = 1.05
 _DELAY_OFFSETS = np.arange(4) / 4  # in taps
@@ -131,3 +133,9 @@ def search(codebook: Codebook, layers: np.ndarray) -> Reports:
         phasors = np.exp(1j * np.angle(phasors))
     best = np.reshape(fits, (-1, count)).argmax(axis=0) * count + np.arange(count)
     return Reports(*(np.concatenate(field)[best] for field in zip(*tried, strict=True)))
+
+
+def quantised(codebook: Codebook, layers: np.ndarray) -> np.ndarray:
+    """What the base station makes of unit layers [sample, layer, antenna, subband]."""
+    blocks = block_slices(layers.shape, _BLOCK_ENTRIES)
+    return np.concatenate([codebook.precoders(search(codebook, layers[rows])) for rows in blocks])
