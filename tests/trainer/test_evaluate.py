@@ -139,9 +139,7 @@ def test_type2_scores_the_same_with_the_polarisation_running_fastest(array):
 def test_the_port_order_and_r_are_stated(csifb):
     panel_model().save("panel")
     np.save("turned.npy", moving()[:, 0][:, :, np.arange(16).reshape(2, 4, 2).swapaxes(1, 2).ravel()])
-    summary = csifb(
-        "panel turned.npy --bits 30 --against type2 --json --axes sample,ue_antenna,antenna,subcarrier"
-    )
+    summary = csifb("panel turned.npy --rank 2 --bits 48 --against type2 --json")
     (row,) = summary["against"]["type2"]
     assert (row["port_order"], row["precoders_per_subband"]) == (["polarisation", "row", "column"], 2)
     assert "polarisation, row, column" in summary["notes"][-1]
