@@ -28,9 +28,10 @@ def _in_turn(decoder: Decoder, payloads: list[list[bytes]], num_ues: int) -> Cal
     ]
     following = itertools.cycle(schedule).__next__
 
-    def decode() -> None:
+    def decode() -> np.ndarray:
         stream, payload = following()
         stream.decode_into(payload, BITS, out, rank=_RANK)
+        return out
 
     return decode
 

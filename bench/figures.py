@@ -26,3 +26,7 @@ def figure(
         "floor": f"{floor}, MISSED" if missed else floor,
         "from": detail,
     }
+
+
+def is_missed(row: Row) -> bool:
+    return row["floor"].endswith("MISSED")

@@ -1,4 +1,7 @@
-"""The headline figures beside their floors, which are set for 64 x 160: ./run test bench"""
+"""The headline figures beside their floors, which are set for 64 x 160 UMi channels: ./run test bench
+
+A missed floor for quality, size or memory fails its test. Times are shown and never asserted.
+"""
 
 import subprocess
 import sys
@@ -6,21 +9,21 @@ import time
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
+from numpy.testing import assert_array_equal
 
 from bench.data import CODECS, SNR_DB, estimates
-from bench.figures import figure
+from bench.figures import figure, is_missed
 from bench.ranks import rank_figures, stream_figures
 from bench.release import BITS, release_figures
-from bench.timing import codec_calls, dense_product, race
-from csifb_kernel import Encoder
+from bench.timing import cycling, dense_product, race
+from csifb_kernel import Decoder, Encoder
 from csifb_trainer._evaluation.scores import evaluate
 
 SECONDS = 2
 LEAST_OVER_DENSE_PRODUCT = {"pca": 7, "adaptive": 4}
 MOST_FILE_MB = {"pca": 1.0, "adaptive": 0.3}
 MOST_BUFFERS_MB = 6
-# On the QuaDRiGa UMi channels, by bits.
+# By bits. Set on QuaDRiGa's UMi channels; the simulated ones, which are the default, are a little easier.
 MOST_NMSE_DB = {
     "pca": {512: -7.59, 1024: -10.34, 2048: -13.18},
     "adaptive": {128: -5.5, 512: -11.65, 2048: -19.45},
@@ -37,28 +40,37 @@ def channels(cell):
     return estimates(cell.downlink)
 
 
-def test_dense_product(benchmark, channels):
-    with threadpool_limits(1):
-        assert np.isfinite(benchmark(dense_product(channels))).all()
-
-
 @pytest.mark.parametrize("side", ["encode_into", "decode_into"])
 def test_latency(benchmark, record, model, channels, side):
-    call = codec_calls(model, channels, BITS)[side == "decode_into"]
+    """The call that is timed must do the whole job."""
+    encoder, decoder = Encoder(model), Decoder(model)
+    payloads = encoder.encode_batch(channels, BITS)
+    method, inputs, results = (
+        (encoder.encode_into, channels, payloads)
+        if side == "encode_into"
+        else (decoder.decode_into, payloads, decoder.decode_batch(payloads, BITS))
+    )
+    out = np.zeros_like(results[0])
+    call = cycling(method, inputs, BITS, out)
+    for result in results:
+        call()
+        assert_array_equal(out, result)
     benchmark(call)
     ours, baseline = map(
         np.median, race({"ours": call, "baseline": dense_product(channels)}, SECONDS).values()
     )
     what = f"{model.codec} {side}, as fast as the dense product"
-    record([figure(what, baseline / ours, "x", least=LEAST_OVER_DENSE_PRODUCT[model.codec])])
-    assert np.isfinite(baseline / ours)
+    detail = f"{ours:.0f} and {baseline:.0f} us"
+    record([figure(what, baseline / ours, "x", least=LEAST_OVER_DENSE_PRODUCT[model.codec], detail=detail)])
 
 
-def test_every_other_floor_for_speed_is_measured(record, cell, pytestconfig):
+def test_training_memory_and_every_other_time(record, cell, pytestconfig):
     sets = pytestconfig.option.sets
     figures = [*release_figures(cell, SECONDS), *rank_figures(sets, SECONDS), *stream_figures(sets, SECONDS)]
     record(figures)
-    assert all(float(row["measured"].rstrip("x GBus")) > 0 for row in figures)
+    memory = [row for row in figures if row["measured"].endswith(" GB")]
+    assert len(memory) == len(CODECS)
+    assert not any(map(is_missed, memory))
 
 
 def test_quality(record, model, cell):
@@ -75,7 +87,7 @@ def test_quality(record, model, cell):
         )
         for (bits, most), error in zip(floors.items(), errors, strict=True)
     )
-    assert errors[0] > errors[1] > errors[2]
+    assert all(error <= most for error, most in zip(errors, floors.values(), strict=True))
 
 
 def test_sizes(record, model):

@@ -5,9 +5,10 @@ import os
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
 
 from bench import base_station, ranks
-from bench.figures import figure
+from bench.figures import figure, is_missed
 from bench.remote import process
 from bench.timing import race
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
@@ -34,7 +35,7 @@ def test_a_process_answers_and_passes_refusals_on():
     ("bound", "missed"), [({"least": 2}, True), ({"most": 2}, False), ({"most": 1}, True), ({}, False)]
 )
 def test_a_missed_floor_is_marked(bound, missed):
-    assert ("MISSED" in figure("what", np.float64(1.5), "x", **bound)["floor"]) == missed
+    assert is_missed(figure("what", np.float64(1.5), "x", **bound)) == missed
 
 
 def test_the_numpy_baseline_finds_each_subbands_direction():
@@ -45,17 +46,18 @@ def test_the_numpy_baseline_finds_each_subbands_direction():
     )
 
 
-def test_every_ue_of_the_base_station_stays_in_step(monkeypatch):
+@pytest.mark.parametrize("num_ues", [1, 5])
+def test_every_ue_of_the_base_station_gets_its_reports_in_order(monkeypatch, num_ues):
     monkeypatch.setattr(base_station, "BITS", 120)
-    model, streams = trained(**KINDS["precoder"]), []
-    users = simulate(2, array=ARRAY, num_subcarriers=SUBCARRIERS, ue_antennas=2, reports=3)
-    payloads = [
-        [ue.encode(h, 120, rank=2) for h in reports]
-        for ue, reports in ((Encoder(model).stream(), r) for r in users)
-    ]
+    model, payloads, expected = trained(**KINDS["precoder"]), [], []
     decoder = Decoder(model)
-    monkeypatch.setattr(decoder, "stream", lambda: streams.append(Decoder.stream(decoder)) or streams[-1])
-    decode = base_station._in_turn(decoder, payloads, 5)
-    for _ in range(20):
-        decode()
-    assert [stream.in_step for stream in streams] == [True] * 5
+    for reports in simulate(2, array=ARRAY, num_subcarriers=SUBCARRIERS, ue_antennas=2, reports=3):
+        ue, bs = Encoder(model).stream(), decoder.stream()
+        payloads.append([ue.encode(h, 120, rank=2) for h in reports])
+        expected.append([bs.decode(payload, 120, rank=2) for payload in payloads[-1]])
+    with pytest.raises(CsifbError, match="builds on"):  # so the order matters
+        decoder.stream().decode(payloads[0][1], 120, rank=2)
+    decode = base_station._in_turn(decoder, payloads, num_ues)
+    for turn in range(9 * num_ues):  # the sequences start over twice
+        (sequence, report), ue = divmod(turn // num_ues, 3), turn % num_ues
+        assert_array_equal(decode(), expected[(ue + sequence * (num_ues == 1)) % 2][report])

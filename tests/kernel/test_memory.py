@@ -9,7 +9,7 @@ import pytest
 from csifb_kernel import Decoder, Encoder
 from csifb_kernel._api import jitted, kernels
 from csifb_kernel._compute.jit import compiled
-from tests.support import KINDS, downlink, trained
+from tests.support import KINDS, downlink, gaussian, trained
 
 ARRAY, SUBCARRIERS = (4, 4), 64
 # A call makes a few array headers, but nothing near one channel's 8 kB.
@@ -41,6 +41,33 @@ def test_into_calls_allocate_no_buffer(kind, dtype):
     assert peak_bytes(lambda: decoder.decode_into(payload, 200, out)) < HEADER_BYTES
     assert peak_bytes(lambda: decoder.decode(payload, 200)) > HEADER_BYTES  # the probe does see one
     assert encoder.nbytes + decoder.nbytes == held
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize(
+    ("kind", "rank", "in_stream"),
+    [("adaptive", None, True), *[("precoder", rank, stream) for rank in (1, 4) for stream in (False, True)]],
+)
+def test_ranked_calls_and_streams_allocate_no_buffer(kind, rank, in_stream, dtype):
+    model = trained(ARRAY, SUBCARRIERS, **KINDS[kind])
+    encoder, decoder = Encoder(model), Decoder(model)
+    ue, bs = (encoder.stream(), decoder.stream()) if in_stream else (encoder, decoder)
+    h = gaussian(4, *model.shape).astype(dtype) if rank else downlink(ARRAY, SUBCARRIERS)[0].astype(dtype)
+    payload, out = np.empty(25, np.uint8), np.empty(h[:rank].shape, np.complex64)
+
+    def report():
+        ue.encode_into(h, 200, payload, rank=rank)
+        bs.decode_into(payload, 200, out, rank=rank)
+
+    held = [side.nbytes for side in (encoder, decoder, ue, bs)]
+    assert peak_bytes(report) < HEADER_BYTES
+    if in_stream:
+        assert peak_bytes(lambda: (ue.reset(), report())) < HEADER_BYTES
+        assert peak_bytes(lambda: (bs.lost(), report())) < HEADER_BYTES
+    if rank:
+        assert peak_bytes(lambda: encoder.choose_rank(h, 200, 10.0)) < HEADER_BYTES
+    assert peak_bytes(lambda: bs.decode(payload, 200, rank=rank)) > HEADER_BYTES  # the probe does see one
+    assert [side.nbytes for side in (encoder, decoder, ue, bs)] == held
 
 
 def test_a_kernel_that_allocates_does_not_compile():
