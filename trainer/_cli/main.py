@@ -5,12 +5,12 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-from csifb_kernel import CsifbError
+from csifb_kernel import CsifbError, __version__
 from csifb_kernel._errors import printable
 
 from .channel_file import with_reading_options
@@ -44,6 +44,22 @@ app = typer.Typer(
 )
 for command in (demo, simulate, train, encode, decode, evaluate, inspect, export):
     app.command(cls=_Command)(with_reading_options(command))
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"csifb {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
 
 
 def _show_if_ours(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

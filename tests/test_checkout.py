@@ -1,0 +1,71 @@
+"""A clone works whatever its line endings, and knows its version."""
+
+import importlib.metadata
+import shutil
+import subprocess
+
+import pytest
+
+from csifb_kernel import __version__
+from csifb_trainer._cli.main import main
+from tests.support import FROZEN, ROOT, run_python
+
+DIGESTS = """
+import csifb_kernel, csifb_trainer
+from csifb_kernel._compute.cache import BUILD_TAG
+from csifb_trainer._export.targets import find_target
+print(BUILD_TAG, find_target("aarch64").build, csifb_kernel.__file__, csifb_trainer.__file__, sep="\\n")
+"""
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def test_the_version_is_shown(capsys):
+    with pytest.raises(SystemExit) as stop:
+        main(["--version"])
+    assert (stop.value.code, capsys.readouterr().out) == (0, f"csifb {__version__}\n")
+    assert __version__ == importlib.metadata.version("csifb")
+
+
+@needs("git")
+def test_autocrlf_changes_no_file(tmp_path):
+    def git(*arguments):
+        subprocess.run(["git", "-c", "core.autocrlf=true", *arguments], cwd=tmp_path, check=True)
+
+    sources = [ROOT / "run", ROOT / "docs/link.png", *FROZEN.iterdir()]
+    files = {path.name: path.read_bytes() for path in sources} | {"like-text.feedback": b"one\r\ntwo\n"}
+    shutil.copy(ROOT / ".gitattributes", tmp_path)
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    git("init", "--quiet")
+    git("add", ".")
+    git("checkout-index", "--all", "--prefix=clone/")
+    assert [name for name in files if (tmp_path / "clone" / name).read_bytes() != files[name]] == []
+
+
+def test_sources_with_crlf_are_the_same_build(tmp_path):
+    for folder, package in (("csifb_kernel", "csifb_kernel"), ("trainer", "csifb_trainer")):
+        shutil.copytree(ROOT / folder, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+    for source in (*tmp_path.rglob("*.py"), *tmp_path.rglob("*.[ch]")):
+        source.write_bytes(source.read_bytes().replace(b"\n", b"\r\n"))
+    ours, theirs = (run_python(DIGESTS, cwd=folder).splitlines() for folder in (ROOT, tmp_path))
+    assert all(path.startswith(str(tmp_path)) for path in theirs[2:])
+    assert ours[:2] == theirs[:2]
+
+
+@needs("bash")
+@pytest.mark.parametrize("programs", ["bin", "Scripts"])
+def test_run_finds_the_venvs_programs(tmp_path, programs):
+    shutil.copy(ROOT / "run", tmp_path)
+    (folder := tmp_path / ".venv" / programs).mkdir(parents=True)
+    for name in ("pyproject.toml", ".venv/installed.toml"):  # so that it installs nothing
+        (tmp_path / name).touch()
+    for name in ("csifb", "python"):
+        (folder / name).write_bytes(f'#!/bin/sh\necho {name} "$@"\n'.encode())
+        (folder / name).chmod(0o755)
+    for command, printed in (("demo", "csifb demo\n"), ("test", "python -m pytest\n")):
+        assert (
+            subprocess.check_output([shutil.which("bash"), tmp_path / "run", command], text=True) == printed
+        )
