@@ -39,3 +39,5 @@ def export(
     files = (export_tables if tables_only else export_all)(model, output, processor)
     for name, content in files.items():
         say(f"Wrote {output / name} ({len(content):,} bytes)")
+    if not tables_only:
+        say(f"The library needs {processor.needs}")

@@ -5,7 +5,7 @@ import os
 import warnings
 from pathlib import Path
 
-from csifb_kernel import CsifbError, Model
+from csifb_kernel import CsifbError, Model, __version__
 from csifb_kernel._format.disk import check_target, make_folder, replacing
 
 from .image import IMAGES, images
@@ -16,6 +16,10 @@ from .worker import run_at_width
 
 _HEADER, _EXAMPLE = "csifb.h", "example.c"
 FILES = (_HEADER, *LIBRARIES, *IMAGES, _EXAMPLE)
+
+
+def _with_lf(path: Path) -> bytes:
+    return path.read_bytes().replace(b"\r\n", b"\n")
 
 
 def _check_places(folder: Path, names: tuple[str, ...]) -> None:
@@ -57,10 +61,11 @@ def export_all(model: Model, folder: Path, target: Target) -> dict[str, bytes]:
     check_toolchain()
     _check_places(folder, (_HEADER, *LIBRARIES, *IMAGES))
     files = run_at_width(target.lanes, images, model, target.build) | libraries(target)
-    files[_HEADER], example = (C_SOURCES / _HEADER).read_bytes(), folder / _EXAMPLE
+    files[_HEADER] = _with_lf(C_SOURCES / _HEADER).replace(b"@VERSION@", __version__.encode())
+    example = folder / _EXAMPLE
     if not os.path.lexists(example):
-        files[_EXAMPLE] = (C_SOURCES / _EXAMPLE).read_bytes()
-    elif not example.is_file() or example.read_bytes() != (C_SOURCES / _EXAMPLE).read_bytes():
+        files[_EXAMPLE] = _with_lf(C_SOURCES / _EXAMPLE)
+    elif not example.is_file() or _with_lf(example) != _with_lf(C_SOURCES / _EXAMPLE):
         warnings.warn(
             f"{example} is not csifb's example, so it was kept: remove it to get that", stacklevel=2
         )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from llvmlite import binding, ir
 from numba.core import registry
@@ -21,11 +21,6 @@ INTERNAL = 39  # CSIFB_INTERNAL: Numba raised, say for a tuple's index
 _EXCEPTION = re.compile(r"(?<= )@\.const\.picklebuf[\w.]*")
 # int64_t kernel(uint64_t layout, const int64_t *words, const struct call *call)
 _SIGNATURE = ir.FunctionType(_WORD, [_WORD, _WORD.as_pointer(), _WORD.as_pointer()])
-
-
-class Kernels(NamedTuple):
-    code: bytes
-    layouts: list[int]
 
 
 def _as_packed(builder: Any, kind: Any, words: Any) -> Any:
@@ -77,8 +72,8 @@ def _link(side: str, states: list[Packed]) -> Any:
     return module
 
 
-def compile_kernels(side: str, target: Target) -> Kernels:
-    """The process must have the target's vector width."""
+def compile_kernels(side: str, target: Target) -> tuple[bytes, list[int]]:
+    """The object file, and its layouts. The process must have the target's vector width."""
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
     triple = f"{target.architecture}-unknown-linux-gnu"
@@ -91,4 +86,4 @@ def compile_kernels(side: str, target: Target) -> Kernels:
     tuning = binding.create_pipeline_tuning_options(speed_level=3)
     passes = binding.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
-    return Kernels(machine.emit_object(module), [*map(layout_of, states)])
+    return machine.emit_object(module), [*map(layout_of, states)]

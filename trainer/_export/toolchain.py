@@ -22,7 +22,8 @@ def check_toolchain() -> None:
 
 
 def target_flags(target: Target) -> list[str]:
-    return ["-target", f"{target.architecture}-linux-gnu.{_OLDEST_GLIBC}", f"-mcpu={target.zig_cpu}"]
+    """For the oldest processor of the architecture, since C is what refuses one that is too old."""
+    return ["-target", f"{target.architecture}-linux-gnu.{_OLDEST_GLIBC}", "-mcpu=baseline"]
 
 
 def zig(folder: Path, *arguments: str | Path) -> None:

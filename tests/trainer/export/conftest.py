@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 
 from bench.c_library import build_program
-from csifb_kernel._compute.width import LANES
+from csifb_kernel._compute.width import LANES, host_features
 from csifb_trainer._export.folder import export_all, export_tables
 from csifb_trainer._export.image import IMAGES, images
+from csifb_trainer._export.instructions import extensions_in
 from csifb_trainer._export.targets import find_target
 from tests.support import KINDS, trained
 from tests.trainer.export.remote import Remote, Side
@@ -34,17 +35,30 @@ def tool():
     return find
 
 
+def emulator_for(architecture, cpu="max"):
+    """The start of a command that runs a program on that processor."""
+    command, libc = [f"qemu-{architecture}", "-cpu", cpu], Path(f"/usr/{architecture}-linux-gnu")
+    is_foreign = architecture != platform.machine()
+    need(
+        shutil.which(command[0]) and (libc.is_dir() or not is_foreign),
+        f"it takes qemu-user and a libc for {architecture}: see .ci/run",
+    )
+    return [*command, "-L", libc] if is_foreign else command
+
+
+@pytest.fixture(scope="session")
+def emulator():
+    return emulator_for
+
+
 class Export:
     """A folder from `csifb export`, and the means to run what is built from it."""
 
     def __init__(self, name, folder):
         self.target, self.folder, self.emulator = find_target(name), folder, []
-        if (architecture := self.target.architecture) != platform.machine():
-            self.emulator = [f"qemu-{architecture}", "-L", f"/usr/{architecture}-linux-gnu"]
-            need(
-                shutil.which(self.emulator[0]) and Path(self.emulator[2]).is_dir(),
-                f"it takes qemu-user and a libc for {architecture}: see .ci/run",
-            )
+        is_missing = set(self.target.extensions) - set(extensions_in(host_features()))
+        if self.target.architecture != platform.machine() or is_missing:
+            self.emulator = emulator_for(self.target.architecture)
         export_all(trained(**KINDS["precoder"]), folder, self.target)
         self.host = self.build(Path(__file__).with_name("host.c"))
         self.images = functools.cache(self._images)

@@ -3,17 +3,22 @@
 import importlib.util
 import re
 import shutil
+import struct
 import subprocess
 
 import pytest
 
 from bench.c_library import PROGRAM, Case, run_c
+from csifb_kernel import CsifbError, __version__
 from csifb_kernel._codecs import interface
 from csifb_trainer import simulate, train
 from csifb_trainer._cli.main import main
+from csifb_trainer._export import library
 from csifb_trainer._export.folder import FILES
-from csifb_trainer._export.image import IMAGES
+from csifb_trainer._export.image import IMAGES, images
 from csifb_trainer._export.objects import INTERNAL
+from csifb_trainer._export.targets import find_target
+from csifb_trainer._export.worker import run_at_width
 from tests.support import KINDS, ROOT, trained
 from tests.trainer.export.remote import HEADER, STATUSES
 
@@ -57,7 +62,8 @@ def test_the_example_runs(export, tmp_path):
 def test_the_manual_leads_from_a_model_to_a_program(exports, csifb, tool, tmp_path):
     page = (ROOT / "docs/c-library.md").read_text(encoding="utf-8")
     export, build, example = re.search(r"```sh\n(.*?)\n```", page, re.DOTALL)[1].splitlines()
-    csifb(export.removeprefix("csifb "))
+    assert f"The library needs {find_target('native').needs}" in csifb(export.removeprefix("csifb "))
+    assert f'#define CSIFB_VERSION "{__version__}"' in (tmp_path / "radio/csifb.h").read_text()
     assert sorted(path.name for path in (tmp_path / "radio").iterdir()) == sorted(FILES)
     run(tool("cc"), *build.split()[1:])
     assert similarity(run(*example.split())) > 0.95
@@ -103,6 +109,11 @@ def test_the_libraries_need_and_show_nothing_more(export, tool):
     assert "AX" in flags and not any("W" in flag for flag in flags)
 
 
+def scratch_bytes(image):
+    """The field of that name in `struct image`."""
+    return struct.unpack_from("<Q", image, 208)[0]
+
+
 def test_a_rank_2_encoder_at_32_ports_is_small(export, tmp_path):
     size = {"array": (16, 2), "num_subcarriers": 52, "cross_polarised": True, "ue_antennas": 4}
     model = train(simulate(600, **size), (16, 2), 600, codec="adaptive", subband=4)
@@ -111,7 +122,11 @@ def test_a_rank_2_encoder_at_32_ports_is_small(export, tmp_path):
     case = Case(model, simulate(2, reports=4, seed=1, **size).reshape(8, 4, 32, 52), 539, 2)
     runs = [run_c(program, tmp_path, image, case, case.channels, mode, 0) for mode in ("stream", "rank")]
     assert program[-1].stat().st_size <= 400e3
-    assert len(image) + runs[0].state_bytes <= 400e3
+    besides_scratch = runs[0].state_bytes - scratch_bytes(image)
+    assert 0 < besides_scratch < 8192
+    for lanes in (2, 4, 8):  # whatever this processor has
+        image = run_at_width(lanes, images, model, export.target.build)["encoder.tables"]
+        assert len(image) + scratch_bytes(image) + besides_scratch <= 400e3, lanes
     assert all(500 < one.stack_bytes <= 16e3 for one in runs)
 
 
@@ -148,6 +163,17 @@ def test_bad_requests_name_their_remedy(csifb, tmp_path):
     shutil.copy("cell.csifb", "encoder.tables")
     assert "would replace the model" in csifb("export encoder.tables -o .", status=1)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_numba_that_cannot_build_the_library_is_named(monkeypatch):
+    assert library.shortcuts_fit()
+    with monkeypatch.context() as patch:
+        patch.setattr("csifb_trainer._export.objects.binding", object())
+        with pytest.raises(CsifbError, match=r"cannot build the library with Numba .*no attribute"):
+            library._compile("decoder", find_target("aarch64"))
+    monkeypatch.setattr(library, "shortcuts_fit", lambda: False)
+    with pytest.raises(CsifbError, match="install an older Numba"):
+        library._compile("decoder", find_target("aarch64"))
 
 
 def test_tables_take_no_compiler(csifb, tmp_path, monkeypatch):

@@ -30,6 +30,7 @@
 extern "C" {
 #endif
 
+#define CSIFB_VERSION "@VERSION@"
 #define CSIFB_ALIGNMENT 64
 #define CSIFB_PAYLOAD_BYTES(bits) (((size_t)(bits) + 7) / 8)
 
@@ -52,7 +53,8 @@ enum csifb_status {
     CSIFB_BAD_STATE = 36,   /* the state is not initialised, has been moved, or is the other side's */
     CSIFB_BAD_STREAM = 37,  /* the stream is not initialised, or is another side's or model's */
     CSIFB_NO_STREAMS = 38,  /* the model has no streams: they take the adaptive codec */
-    CSIFB_INTERNAL = 39     /* a fault in csifb: report it, and initialise the stream again */
+    CSIFB_INTERNAL = 39,    /* a fault in csifb: report it, and initialise the stream again */
+    CSIFB_BAD_PROCESSOR = 40 /* this processor or its system lacks instructions that the library uses */
 };
 
 /* A line of constant text for any status. */
@@ -79,7 +81,8 @@ int csifb_image_info(const void *image, size_t image_bytes, struct csifb_info *i
  * and csifb_image_info says why. */
 size_t csifb_state_bytes(const void *image, size_t image_bytes);
 
-/* Checks a whole image, and makes an encoder's or a decoder's state from it. */
+/* Checks the processor and a whole image, and makes an encoder's or a decoder's state from it. Only a
+ * call with such a state uses the target's instructions, so all else is safe on an older processor. */
 int csifb_init(void *state, size_t state_bytes, const void *image, size_t image_bytes);
 
 /* ---- Separate reports ---- */

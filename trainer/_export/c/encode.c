@@ -9,12 +9,12 @@ struct input {
     size_t entries, most_ue_antennas;
 };
 
-static void from_int16(const int16_t *restrict parts, size_t count, float *restrict out)
+FOR_TARGET static void from_int16(const int16_t *restrict parts, size_t count, float *restrict out)
 {
     for (size_t index = 0; index < count; index++) out[index] = parts[index];
 }
 
-static void from_bfloat16(const uint16_t *restrict parts, size_t count, uint32_t *restrict out)
+FOR_TARGET static void from_bfloat16(const uint16_t *restrict parts, size_t count, uint32_t *restrict out)
 {
     for (size_t index = 0; index < count; index++) out[index] = (uint32_t)parts[index] << 16;
 }

@@ -1,4 +1,5 @@
-/* What the entry layer shares. library.py defines BUILD, LAYOUTS and the FIELD names. */
+/* What the entry layer shares. library.py defines BUILD, LAYOUTS, NEEDS, EXTENSIONS and the FIELD
+ * names. This layer is compiled for the oldest processor of its architecture. */
 #pragma GCC visibility push(default)
 #include "csifb.h"
 #pragma GCC visibility pop
@@ -48,6 +49,15 @@ struct call {
 
 typedef int64_t kernel(uint64_t layout, const uint64_t *words, const struct call *call);
 kernel csifb_kernel_encode, csifb_kernel_decode, csifb_kernel_choose_rank;
+
+int csifb_processor_suits(void);
+
+/* For a loop that runs only with a state from csifb_init, and so may use the target's instructions. */
+#ifdef __x86_64__
+#define FOR_TARGET __attribute__((noinline, target(EXTENSIONS)))
+#else
+#define FOR_TARGET
+#endif
 
 #define STREAM_MARK(side) (UINT64_C(0x4D52544246495343) + (side))
 

@@ -78,7 +78,7 @@ int csifb_init(void *memory, size_t state_bytes, const void *image_memory, size_
 {
     struct state *state = memory;
     const struct image *image = image_memory;
-    int status = check_image(image, image_bytes);
+    int status = csifb_processor_suits() ? check_image(image, image_bytes) : CSIFB_BAD_PROCESSOR;
     if (status) return status;
     if (!is_aligned(state, CSIFB_ALIGNMENT)) return CSIFB_BAD_POINTER;
     if (state_bytes < state_size(image)) return CSIFB_TOO_SMALL;
@@ -190,6 +190,9 @@ const char *csifb_status_text(int status)
         [CSIFB_NO_STREAMS] = "the model has no streams: train a new one with the adaptive codec",
         [CSIFB_INTERNAL] = "a fault in csifb: report it",
     };
+    if (status == CSIFB_BAD_PROCESSOR)
+        return "this processor or its system lacks instructions: the library needs " NEEDS
+               ". Export it on this machine, or for a --target that this one has";
     int is_known = (size_t)status < sizeof lines / sizeof *lines && lines[status][0];
     return is_known ? lines[status] : "no such status";
 }
