@@ -95,7 +95,7 @@ class Encoder(Endpoint):
         reports, state = self._as_reports("h", h, (), 1), self._borrow()
         try:
             status, rank = self._choose_rank(
-                state, as_complex64(reports, state.tree.scratch.input)[0], bits, snr, most
+                state, as_complex64(reports, state.tree.kernel.input)[0], bits, snr, most
             )
         finally:
             self._idle.append(state)
@@ -142,7 +142,7 @@ class Encoder(Endpoint):
         state = self._borrow()
         try:
             status, _ = self._encode_rows(
-                state, memory, as_complex64(reports, state.tree.scratch.input), bits, layers, out
+                state, memory, as_complex64(reports, state.tree.kernel.input), bits, layers, out
             )
         finally:
             self._idle.append(state)

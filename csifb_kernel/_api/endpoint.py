@@ -59,7 +59,7 @@ class Endpoint:
         limits = Limits(
             self._shape, self._min_bits, self._max_bits, *antennas, self._model._codec.memory_size
         )
-        return pack(State(limits, self._engine.tables, self._engine.new_scratch(), NO_MEMORY, **addresses))
+        return pack(State(limits, self._engine.new_kernel(), NO_MEMORY, **addresses))
 
     def _new_memory(self, refresh: int) -> Memory:
         if not self._model._codec.memory_size:

@@ -13,9 +13,8 @@ from .._codecs.interface import (
     BAD_SHAPE,
     NOT_FINITE,
     OK,
-    best_rank,
-    decode_report,
-    encode_report,
+    DecoderKernel,
+    EncoderKernel,
 )
 from .._codecs.memory import Memory, is_stream, new_memory
 from .._compute.jit import cached_kernel, inline
@@ -40,8 +39,7 @@ class Limits(NamedTuple):
 
 class State(NamedTuple):
     limits: Limits
-    tables: Any
-    scratch: Any
+    kernel: EncoderKernel | DecoderKernel
     no_memory: Memory  # for separate reports
     encode_at: Any = 0  # for users' kernels: the address of `encode_rows`, or of `decode_rows`
     decode_at: Any = 0
@@ -80,8 +78,8 @@ def encode_rows(
         return status or BAD_BUFFER, 0
     for row in range(len(channels)):
         channel = channels[row]
-        while not encode_report(state.tables, state.scratch, memory, channel, bits, rank, out[row]):
-            status, channel = _bring_into_range(channel, state.scratch.input)
+        while not state.kernel.encode(memory, channel, bits, rank, out[row]):
+            status, channel = _bring_into_range(channel, state.kernel.input)
             if status != OK:
                 return status, row
     return OK, 0
@@ -97,7 +95,7 @@ def decode_rows(
     if status != OK or payloads.shape[1] != (bits + 7) // 8 or not _suits(state.limits, memory):
         return status or BAD_BUFFER
     for row in range(len(payloads)):
-        status = decode_report(state.tables, state.scratch, memory, payloads[row], bits, out[row])
+        status = state.kernel.decode(memory, payloads[row], bits, out[row])
     return status
 
 
@@ -108,8 +106,8 @@ def choose_rank(packed: Packed, channel: np.ndarray, bits: int, snr: float, most
     status = _check(state.limits, channel.shape, bits, min(most, 1))
     most = min(most, state.limits.max_rank, len(channel), bits // BITS_PER_LAYER)
     while status == OK:
-        rank = best_rank(state.tables, state.scratch, channel, bits, snr, most)
+        rank = state.kernel.choose_rank(channel, bits, snr, most)
         if rank:
             return OK, rank
-        status, channel = _bring_into_range(channel, state.scratch.input)
+        status, channel = _bring_into_range(channel, state.kernel.input)
     return status, 0

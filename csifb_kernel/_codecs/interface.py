@@ -5,7 +5,6 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from .._compute.jit import polymorphic
 from .._format.container import Reader
 from .._format.geometry import Geometry
 from .memory import Memory
@@ -15,12 +14,29 @@ PathChoice = Literal["auto", "tuned", "dense"]
 OK, BAD_SHAPE, BAD_LENGTH, BAD_BUFFER, NOT_FINITE, ALL_ZERO, BAD_RANK, OUT_OF_STEP, NO_ESTIMATE = range(9)
 
 
-class Engine(NamedTuple):
-    """One side of a codec, ready to run. Tables and scratch must be fit for `structs.pack`."""
+class EncoderKernel(Protocol):
+    """A NamedTuple of tables and scratch that is fit for `structs.pack`. Its methods are kernels."""
 
-    tables: Any  # a NamedTuple of constants; its class picks the kernel
-    # An encoder's scratch has a field `input`, where the caller may put the largest channel.
-    new_scratch: Callable[[], Any]
+    @property
+    def input(self) -> np.ndarray:
+        """Scratch in which the caller may put the largest channel."""
+
+    def encode(self, memory: Memory, channel: np.ndarray, bits: int, rank: int, out: np.ndarray) -> bool:
+        """Write the payload for [ue_antenna, antenna, subcarrier]. A whole channel has a rank of 1.
+
+        Returns False, with `memory` and `out` as they were, unless the channel's power `is_safe`.
+        """
+
+
+class DecoderKernel(Protocol):
+    def decode(self, memory: Memory, payload: np.ndarray, bits: int, out: np.ndarray) -> int:
+        """Write the [layer, antenna, subcarrier] for a payload of the right size, and return a status."""
+
+
+class Engine(NamedTuple):
+    """One side of a codec, ready to run."""
+
+    new_kernel: Callable[[], EncoderKernel | DecoderKernel]  # all share their tables, and no scratch
     path: str
 
 
@@ -61,28 +77,3 @@ class Codec(Protocol):
     def encoder(self, path: PathChoice) -> Engine: ...
 
     def decoder(self, path: PathChoice) -> Engine: ...
-
-
-@polymorphic
-def encode_report(
-    tables: Any, scratch: Any, memory: Memory, channel: np.ndarray, bits: int, rank: int, out: np.ndarray
-) -> bool:
-    """Write the payload for [ue_antenna, antenna, subcarrier]. A whole channel has a rank of 1.
-
-    Returns False, with `memory` and `out` as they were, unless the channel's power `is_safe`.
-    """
-    raise NotImplementedError(type(tables))
-
-
-@polymorphic
-def decode_report(
-    tables: Any, scratch: Any, memory: Memory, payload: np.ndarray, bits: int, out: np.ndarray
-) -> int:
-    """Write the [layer, antenna, subcarrier] for a payload of the right size, and return a status."""
-    raise NotImplementedError(type(tables))
-
-
-@polymorphic
-def best_rank(tables: Any, scratch: Any, channel: np.ndarray, bits: int, snr: float, most: int) -> int:
-    """For a precoder model: the rank with the most throughput, or 0 unless the power `is_safe`."""
-    raise NotImplementedError(type(tables))

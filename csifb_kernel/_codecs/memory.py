@@ -9,9 +9,9 @@ from .._compute.jit import inline
 from .._compute.structs import copied
 
 # The places in `Memory.fields`. All zero is a new stream.
-IN_STEP = 0  # whether the next report may build on the one that is held
+IN_STEP = 0  # whether both sides hold the same reference
 RANK = 1  # of the report that is held, or 0
-REFRESH = 2  # every nth report stands alone, unless this is 0
+REFRESH = 2  # every nth report is intra, unless this is 0
 COUNT = 3  # of the reports so far
 CODECS_OWN = 4
 NUM_FIELDS = 16
@@ -42,12 +42,12 @@ def is_stream(memory: Memory) -> bool:
 
 @inline
 def break_step(memory: Memory) -> None:
-    """Nothing may build on the report that is held."""
+    """The two sides' references may differ from here on."""
     memory.fields[IN_STEP] = 0
 
 
 @inline
-def may_build_on(memory: Memory) -> bool:
-    """The encoder's view."""
+def may_predict(memory: Memory) -> bool:
+    """Whether the encoder's next report may be inter."""
     fields = memory.fields
     return bool(fields[IN_STEP] != 0 and (fields[REFRESH] == 0 or fields[COUNT] % fields[REFRESH] != 0))

@@ -1,11 +1,12 @@
 """Buffers that are sized once, at load."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 _CACHE_LINE = 64
+Tree = TypeVar("Tree")
 
 
 def round_up(count: int, multiple: int) -> int:
@@ -28,6 +29,16 @@ def aligned(
     copy = zeros(shape or source.shape, dtype)
     copy[tuple(map(slice, source.shape))] = source
     return copy
+
+
+def as_tables(tree: Tree) -> Tree:
+    """Make the arrays of a nested tuple read-only. Copies of a state share those, as C's states do."""
+    if isinstance(tree, tuple):
+        for member in tree:
+            as_tables(member)
+    elif isinstance(tree, np.ndarray):
+        tree.flags.writeable = False
+    return tree
 
 
 def overlaid(size: int, *sizes: int) -> list[np.ndarray]:

@@ -1,7 +1,6 @@
 """How every kernel is compiled, cached and called."""
 
 import contextlib
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -15,13 +14,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """A function that kernels call. It is compiled with them, and stays plain Python otherwise."""
-    register(function, lambda _: function, inlined=False)
+    register(function, inlined=False)
     return function
 
 
 def inline(function: Function) -> Function:
     """A small `kernel` that always becomes part of its caller."""
-    register(function, lambda _: function, inlined=True)
+    register(function, inlined=True)
     return function
 
 
@@ -37,16 +36,6 @@ def cached_kernel(function: Function) -> Function:
         with contextlib.suppress(Exception):  # nowhere to write, or another Numba: compile in each process
             dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
-
-
-def polymorphic(interface: Callable[..., Any]) -> Any:
-    """`functools.singledispatch` on a NamedTuple argument, resolved when the caller compiles.
-
-    Passing a kernel as an argument instead would slow each call and defeat the cache.
-    """
-    dispatcher = functools.singledispatch(interface)
-    register(dispatcher, lambda kinds: dispatcher.dispatch(kinds[0].instance_class), inlined=False)
-    return dispatcher
 
 
 def bind(function: Any, *examples: Any) -> Any:

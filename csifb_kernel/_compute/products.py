@@ -4,11 +4,18 @@ import numpy as np
 
 from .jit import inline, kernel
 from .lanes import load_leading, load_repeated, swap_parts
-from .vector import LANES, Vector, at, load, store, times_i, times_parts, total, zero
+from .structs import part
+from .vector import LANES, Vector, at, load, store, times_i, times_imag, times_parts, times_real, total, zero
 
 # A matrix inside a buffer: the buffer, the index of its first entry, and the stride of its rows.
 Window = tuple[np.ndarray, int, int]
 Sizes = tuple[int, int, int]  # of a product: rows, depth, columns
+
+
+@inline
+def window_of(matrix: np.ndarray) -> Window:
+    """A whole array, with its last axis as the rows."""
+    return part(matrix, 0, (matrix.size,)), 0, matrix.shape[-1]
 
 
 @inline
@@ -54,6 +61,18 @@ def correlate(matrix: Window, lag: int, num_rows: int, num_columns: int) -> comp
             real2, imag2 = real2 + times_parts(c, d), imag2 + times_parts(swap_parts(c), d)
         start += stride
     return _conjugate_sum(real + real2, imag + imag2)
+
+
+@kernel
+def column_overlaps(reference: Window, columns: Window, num_rows: int, column: int, count: int) -> Vector:
+    """Sums of conj(reference) * columns down `count` columns. Only the reference needs padding."""
+    (a, a_start, a_stride), (b, b_start, b_stride) = reference, columns
+    real, imag = zero(), zero()
+    for row in range(num_rows):
+        first, place = load(a, a_start + row * a_stride + column), b_start + row * b_stride + column
+        second = load(b, place) if count >= LANES else load_leading(b, place, 1, count)
+        real, imag = real + times_real(second, first), imag + times_imag(second, first)
+    return real - times_i(imag)
 
 
 @inline

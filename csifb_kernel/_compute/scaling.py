@@ -5,11 +5,17 @@ import math
 import numpy as np
 
 from .jit import inline, kernel
+from .products import energy_of, window_of
 from .vector import at
 
 # Between these, no square or sum that a codec forms leaves the range of float32.
 _LEAST_POWER = 2.0**-40
 _MOST_POWER = 2.0**40
+
+
+@inline
+def mean_power(channel: np.ndarray) -> float:
+    return energy_of(window_of(channel)[0], channel.size) / channel.size
 
 
 @inline

@@ -2,7 +2,9 @@
 
 Numba passes a tuple by value: seven words or more for each array in it, at every call, and an
 unboxing for each from Python. Here an array is its address and its shape, a number is one word,
-and a nested tuple lies in line. Kernels read members by name, as they do with the JIT off.
+and a nested tuple lies in line. Kernels read members by name and call methods that are kernels,
+as they do with the JIT off. A member that is None takes no room, and a kernel that gets it as an
+argument compiles only the branch for None.
 """
 
 import functools
@@ -28,6 +30,7 @@ from numba.extending import (
 
 from .buffers import aligned
 from .cache import BUILD_TAG, SETTINGS
+from .subroutines import method_type
 
 _WORD = ir.IntType(64)
 # Apart from the types, which end up pickled in users' caches and must outlive a renamed class.
@@ -81,7 +84,7 @@ def _count_words(kind: Any) -> int:
         return kind.words
     if isinstance(kind, types.Array):
         return int(1 + kind.ndim)
-    return len(kind) if isinstance(kind, types.UniTuple) else 1
+    return len(kind) if isinstance(kind, types.UniTuple) else int(kind != types.none)
 
 
 def _type_of(value: Any) -> Any:
@@ -94,7 +97,7 @@ def _type_of(value: Any) -> Any:
         return types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
     if isinstance(value, tuple):
         return types.UniTuple(types.int64, len(value))
-    return types.float64 if isinstance(value, float) else types.int64
+    return types.none if value is None else types.float64 if isinstance(value, float) else types.int64
 
 
 _struct_type, _packed_type = functools.cache(_StructType), functools.cache(_PackedType)
@@ -105,9 +108,13 @@ def leaves(value: Any) -> Iterator[Any]:
     if isinstance(value, tuple):
         for member in value:
             yield from leaves(member)
-    else:
+    elif value is not None:
         yield value
         yield from value.shape if isinstance(value, np.ndarray) else ()
+
+
+def is_table(leaf: Any) -> bool:
+    return isinstance(leaf, np.ndarray) and not leaf.flags.writeable
 
 
 def as_word(leaf: Any) -> int:
@@ -140,9 +147,8 @@ class Packed(np.ndarray):
         return _unpickle, (self.tree,)
 
     def __deepcopy__(self, memo: Any) -> "Packed":
-        """A member called `tables` is only read, so copies share it."""
-        tables = getattr(self.tree, "tables", None)
-        return pack(copied(self.tree, {id(tables): tables}))
+        """Copies share the tables."""
+        return pack(copied(self.tree, {id(leaf): leaf for leaf in leaves(self.tree) if is_table(leaf)}))
 
 
 def _unpickle(tree: Any) -> Packed:
@@ -183,7 +189,7 @@ class _Members(AttributeTemplate):
     key = _StructType
 
     def generic_resolve(self, struct: _StructType, name: str) -> Any:
-        return struct.members[name][1] if name in struct.members else None
+        return struct.members[name][1] if name in struct.members else method_type(struct, name)
 
 
 def _array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
@@ -209,6 +215,8 @@ def _emit_member(context: Any, builder: Any, struct: _StructType, words: Any, na
         value.set_metadata("invariant.load", builder.module.add_metadata([]))  # lets loops hoist it
         return value
 
+    if kind == types.none:
+        return context.get_dummy_value()
     if isinstance(kind, _StructType):
         return cgutils.gep_inbounds(builder, words, offset)
     if isinstance(kind, types.Array):

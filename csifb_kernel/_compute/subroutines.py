@@ -113,16 +113,16 @@ def _register(name: Any, subroutine_for: Callable[..., Any]) -> None:
     declare(name, lambda typing, kinds: subroutine_for(typing, kinds).signature, emit)
 
 
-def register(name: Any, body_for: Callable[[tuple[Any, ...]], Callable[..., Any]], *, inlined: bool) -> None:
-    """The types of the arguments pick the Python function that a call to `name` compiles."""
+def register(function: Callable[..., Any], *, inlined: bool) -> None:
+    """Let kernels call a function, which is compiled for the types that they call it with."""
 
     def subroutine_for(typing: Any, kinds: tuple[Any, ...]) -> Any:
-        result = _try_to_compile(typing, body_for(kinds), kinds, inlined)
+        result = _try_to_compile(typing, function, kinds, inlined)
         if isinstance(result, numba.NumbaError):
             raise numba.TypingError(str(result))
         return result
 
-    _register(name, subroutine_for)
+    _register(function, subroutine_for)
 
 
 def method_type(owner: Any, name: str) -> Any:

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from csifb_kernel import CsifbError, Decoder, Encoder
-from csifb_kernel._codecs.adaptive.entropy import range_coder
-from csifb_kernel._codecs.adaptive.entropy.law import _costs
+from csifb_kernel._codecs.adaptive.bitstream import range_coder
 from csifb_kernel._codecs.adaptive.learning import layers_of
 from csifb_trainer import sgcs, train
 from tests.plain_adaptive import PlainAdaptive
@@ -60,12 +59,12 @@ def test_golomb_codes_take_the_bits_that_they_claim(value, order):
     range_coder.put_golomb(range_coder.start_writing(tape, bits), tape, value, order)
     range_coder.finish(tape, bits, out)
     reader, taken = range_coder.take_golomb(range_coder.start_reading(out, bits, tape), tape, order)
-    assert (taken, range_coder.raw_bits_taken(reader)) == (value, bits)
+    assert (taken, range_coder.budget_after(range_coder.writer_at(reader), bits)) == (value, -1)
 
 
 def test_costs_bound_the_information_tightly_from_above():
     frequencies = np.arange(1, 65536)
-    excess = _costs(frequencies) - 4096 * np.log2(65536 / frequencies)
+    excess = range_coder.costs_of(frequencies) - 4096 * np.log2(65536 / frequencies)
     assert 1 - 1e-6 <= excess.min() <= excess.max() < 2.01
 
 

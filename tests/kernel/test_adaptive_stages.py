@@ -7,22 +7,22 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from csifb_kernel import Encoder
-from csifb_kernel._codecs.adaptive.entropy.entries import position_of
-from csifb_kernel._codecs.adaptive.learning import SYMBOL, last_trace, precisions, timings_of
-from csifb_kernel._codecs.adaptive.transform.noise import shrink
+from csifb_kernel._codecs.adaptive.learning import SYMBOL, Tracer, precisions, timings_of
+from csifb_kernel._codecs.adaptive.transform.noise import measure_noise, new_denoiser, shrink
 from csifb_kernel._compute.buffers import aligned, zeros
 from csifb_kernel._compute.jit import compiled
-from tests.plain_adaptive import PlainAdaptive, RangeDecoder
+from csifb_kernel._compute.structs import pack, unpack
+from tests.plain_adaptive import PlainAdaptive, RangeDecoder, unit
 from tests.support import downlink, gaussian, moving, panel_model, plain_layers, trained
 
 shrink = compiled(shrink)
 
 
 def sent(model, h, bits, rank=None):
-    """The plain decoder, what it reads from a payload, and the encoder that wrote it."""
+    """The plain decoder, and what it reads from a payload."""
     encoder, plain = Encoder(model), PlainAdaptive(model.to_bytes())
     frame, _, values = plain.alone(RangeDecoder(encoder.encode(h, bits, rank=rank), bits), bits, rank or 1)
-    return plain, frame, values, encoder
+    return plain, frame, values
 
 
 def untimed(plain, h, timing):
@@ -31,25 +31,25 @@ def untimed(plain, h, timing):
 
 
 @pytest.mark.parametrize(("array", "subcarriers"), [((4, 2), 15), ((3, 5), 8), ((9, 1), 3)])
-def test_the_encoder_rounds_the_transform_and_the_decoder_gets_every_level(array, subcarriers):
+def test_the_encoder_rounds_the_transform_and_the_decoder_gets_every_index(array, subcarriers):
     model = trained(array, subcarriers, 3000, codec="adaptive")
     channels = [gaussian(*model.shape), np.eye(*model.shape), *downlink(array, subcarriers)]
     for h, bits in zip(channels, [3000, 999, 512, 200, 33] * 3, strict=False):
-        plain, (timing, _, classes), values, encoder = sent(model, h, bits)
-        tensor, scratch = untimed(plain, h, timing).reshape(*array, -1), encoder._idle[0].tree.scratch.common
+        plain, (timing, _, classes), values = sent(model, h, bits)
+        tensor = untimed(plain, h, timing).reshape(*array, -1)
         exact = np.einsum("xi,yj,ck,xyc->ijk", *map(np.conj, plain.bases(classes)), tensor).ravel()
-        assert_allclose(scratch.coefficients[: exact.size], exact, atol=1e-5)
-        trace, order = last_trace(encoder, bits), position_of(scratch.work.scan.entries)
-        is_sent = values.ravel()[order] != 0
-        received, meant = (each[order][is_sent, None].view(float) for each in (values.ravel(), exact))
-        assert_array_equal(np.sign(received), np.sign(meant) * (trace.magnitudes > 0))
-        assert np.all(np.abs(trace.parts - trace.magnitudes)[trace.magnitudes < 60_000] < 0.8)
+        _, _, nonzeros, in_steps = Tracer(model._codec).trace(h[None].astype(np.complex64), bits, 1)
+        assert_array_equal(np.flatnonzero(values), np.sort(nonzeros.position))
+        assert_allclose(in_steps / np.linalg.norm(in_steps), unit(exact[nonzeros.position]), atol=3e-5)
+        for part, indices in ((np.real, nonzeros.real), (np.imag, nonzeros.imag)):
+            assert_array_equal(np.sign(part(values.ravel()[nonzeros.position])), np.sign(indices))
+            assert np.all(np.abs(part(in_steps) - indices)[np.abs(indices) < 60_000] < 0.8)
 
 
 def test_the_classes_are_the_likeliest():
     model = trained((3, 5), 8, 3000, codec="adaptive")
     for h in downlink((3, 5), 8)[:10]:
-        plain, (timing, _, classes), _, _ = sent(model, h, 999)
+        plain, (timing, _, classes), _ = sent(model, h, 999)
         tensor = (untimed(plain, h, timing) @ plain.delay_basis.conj()).reshape(3, 5, 8)
         for axis, (_, bases, levels) in enumerate(plain.axes):
             rows = np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
@@ -62,7 +62,7 @@ def test_the_classes_are_the_likeliest():
 
 def test_steering_turns_the_strongest_beam_to_broadside():
     for h in moving()[:, 0]:
-        plain, (_, steering, _), _, _ = sent(panel_model(), h, 200, 2)
+        plain, (_, steering, _), _ = sent(panel_model(), h, 200, 2)
         layers = (plain_layers(h, 4, 2)[..., ::4] * plain.calibration.conj()[:, None]).reshape(
             2, plain.planes, -1, 2, 6
         )
@@ -92,3 +92,42 @@ def test_shrinking_applies_wiener_gains(num_rows, width, spare):
     variances = 0.8 * (noise + np.outer(beams, delays) / max((energies - noise).sum(), 1e-6)) + 0.2 * energies
     matrix[:, :width] *= 1.5 * np.maximum(1 - noise / variances, 0.02)
     assert_allclose(values[: matrix.size], matrix.ravel(), atol=1e-4)
+
+
+@compiled
+def measured(denoiser, values, width, beyond):
+    return measure_noise(unpack(denoiser), (values, 0, width), len(values) // width, width, beyond)
+
+
+def plain_noise(tensor, head, num_columns, beyond):
+    """For [x, y, delay]."""
+    energies, width = np.abs(tensor) ** 2, tensor.shape[2]
+    weakest = energies[len(tensor) // 2 :, tensor.shape[1] // 2 :]
+    far, late, early = (
+        weakest[..., width // 2 :],
+        weakest[..., head // 2 : head],
+        weakest[..., head // 4 : head // 2],
+    )
+    noise = beyond = min(beyond, far.mean() * (1 + 1.5 / np.sqrt(far.size)))
+    if early.mean() < 1.6 * late.mean():
+        noise = max(noise, late.mean() * (1 - 2 / np.sqrt(late.size)))
+    share = tensor[..., 0].size * (noise * width + beyond * (num_columns - width))
+    return (noise, share) if energies.mean() > 1.3 * noise and share < 0.92 else (0, 0)
+
+
+@pytest.mark.parametrize("panel", [(8, 8), (5, 3), (16, 1)])
+@pytest.mark.parametrize(
+    ("kind", "share"), [("white", 0.1), ("white", 0.6), ("smoothed", 0.1), ("no signal", 1)]
+)
+def test_noise_is_measured_in_the_weakest_beams_and_the_empty_delays(panel, kind, share):
+    (head, width, num_columns), num_rows = (16, 24, 60), panel[0] * panel[1]
+    signal = gaussian(*panel, width, seed=1) * np.exp(-2.0 * np.indices((*panel, width)).sum(axis=0))
+    noise = share / (num_rows * (width if kind == "smoothed" else num_columns))
+    tensor = unit(signal) * np.sqrt(1 - share) + gaussian(*panel, width) * np.sqrt(noise / 2)
+    beyond, denoiser = (
+        noise * (kind != "smoothed"),
+        pack(new_denoiser(panel, num_rows, num_columns, head, 0.1)),
+    )
+    found = measured(denoiser, aligned(tensor.ravel()), width, beyond)
+    assert found == pytest.approx(plain_noise(tensor, head, num_columns, beyond), rel=1e-4)
+    assert found[1] == pytest.approx(0 if kind == "no signal" else share, rel=0.5)

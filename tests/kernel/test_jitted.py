@@ -173,8 +173,9 @@ def test_deep_copies_share_the_tables_and_nothing_that_changes():
     state = ue.jitted()[1]
     twin_ue, twin_bs, twin_state = copy.deepcopy((ue, bs, state))
     assert twin_ue._encoder is ue._encoder and twin_bs._decoder is bs._decoder
-    assert twin_state.scratch.tree.tables is state.scratch.tree.tables
-    assert not np.shares_memory(twin_state.scratch.tree.scratch.input, state.scratch.tree.scratch.input)
+    twin, kernel = twin_state.scratch.tree.kernel, state.scratch.tree.kernel
+    assert twin.stages.transform.axes.x.bases is kernel.stages.transform.axes.x.bases
+    assert not np.shares_memory(twin.input, kernel.input)
     assert twin_state.memory is twin_ue._memory  # still the same stream
     assert twin_ue.encode(H, 64) == ue.encode(H, 64)
     twin_bs.lost()

@@ -51,7 +51,9 @@ def test_both_paths_give_the_coefficients_to_float32_accuracy():
     for path in ("tuned", "dense"):
         encode, state = Encoder(model, path=path).jitted()
         assert encode(state, h, 200, np.empty(25, np.uint8)) == 0
-        assert_allclose(state.tree.scratch.coefficients[: len(exact)], exact, atol=1e-6 * np.linalg.norm(h))
+        assert_allclose(
+            state.tree.kernel.scratch.coefficients[: len(exact)], exact, atol=1e-6 * np.linalg.norm(h)
+        )
 
 
 def search(grids, book, points):

@@ -181,6 +181,32 @@ def test_the_chosen_rank_has_nearly_the_best_throughput(snr_db):
     assert rates[chosen - 1, np.arange(len(USERS))].mean() > 0.96 * rates.max(axis=0).mean()
 
 
+def plain_rates(h, bits, snr_db, subband=4):
+    """The docstring of `rank.py`, for ranks 1 to 4."""
+    num_ue_antennas, num_antennas, _ = h.shape
+    width, h = num_ue_antennas * subband, h / np.sqrt(np.mean(np.abs(h) ** 2))
+    bands = [
+        h[..., start : start + subband].swapaxes(0, 1).reshape(num_antennas, -1) for start in range(0, 22, 4)
+    ]
+    energies = [np.linalg.svd(band, compute_uv=False) ** 2 for band in bands]
+    lift = (1 + np.sqrt(width / num_antennas)) ** 2 / (width - 4)
+    strengths = np.array(
+        [np.maximum(each[:4] - lift * each[4:].sum(), [each[0] / 4, 0, 0, 0]) for each in energies]
+    )
+    for rank in (1, 2, 3, 4):
+        accuracy = bits / (bits + 9 * rank)
+        decays = (accuracy * 0.6 ** ((rank - 1) / num_ue_antennas)) ** np.arange(rank)
+        yield np.log1p(10 ** (snr_db / 10) / rank * accuracy * decays * strengths[:, :rank] / subband).sum()
+
+
+@pytest.mark.parametrize(("bits", "snr_db"), [(100, 0), (300, -10), (600, 20)])
+def test_the_chosen_rank_maximises_the_stated_rate(bits, snr_db):
+    encoder = Encoder(panel_model())
+    for h in USERS[:20] + 0.1 * gaussian(20, *H.shape):
+        rates = list(plain_rates(h, bits, snr_db))
+        assert rates[encoder.choose_rank(h, bits, snr_db) - 1] > 0.998 * max(rates)
+
+
 def test_the_chosen_rank_fits_the_bits_the_antennas_and_the_limit():
     encoder, rich = Encoder(panel_model()), gaussian(4, 16, 1).repeat(22, axis=2)
     assert [encoder.choose_rank(rich, bits, 60) for bits in (47, 48, 95, 96)] == [1, 2, 3, 4]

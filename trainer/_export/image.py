@@ -8,7 +8,7 @@ import numpy as np
 from csifb_kernel import Model
 from csifb_kernel._api.kernels import State
 from csifb_kernel._compute.buffers import allocations, round_up
-from csifb_kernel._compute.structs import as_word, leaves
+from csifb_kernel._compute.structs import as_word, is_table, leaves
 
 from .layouts import SIDES, layout_of, new_state
 
@@ -40,8 +40,9 @@ def _regions(state: State) -> tuple[_Region, _Region]:
     for leaf in leaves(state):
         for key in allocations(leaf):
             blocks.setdefault(key, []).append(leaf)
-    tables = _Region([blocks.pop(key) for key in allocations(state.tables)])
-    return tables, _Region(sorted(blocks.values(), key=lambda views: not any(map(np.any, views))))
+    scratch = [views for views in blocks.values() if not is_table(views[0])]
+    scratch.sort(key=lambda views: not any(map(np.any, views)))
+    return _Region(views for views in blocks.values() if is_table(views[0])), _Region(scratch)
 
 
 def _sums(body: bytes) -> tuple[int, int]:
@@ -75,7 +76,7 @@ def _image(model: Model, side: str, build: str) -> bytes:
         tables_at,
         tables_at + len(tables.content),
         len(scratch.content),
-        scratch.offsets[id(state.scratch.input)] if side == "encoder" else 0,
+        scratch.offsets[id(state.kernel.input)] if side == "encoder" else 0,
     )
     initial = scratch.content[: round_up(len(scratch.content.rstrip(b"\0")), _ALIGNMENT)]
     head = facts + np.array(values, "<i8").tobytes() + bytes(kinds)

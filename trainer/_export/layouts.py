@@ -24,7 +24,7 @@ def _outline(member: Any) -> str:
         return f"{type(member).__name__}({' '.join(map(_outline, member))})"
     if isinstance(member, np.ndarray):
         return f"{member.dtype}[{member.ndim}]"
-    return "real" if isinstance(member, float) else "integer"
+    return "none" if member is None else "real" if isinstance(member, float) else "integer"
 
 
 def layout_of(state: Packed) -> int:
@@ -47,12 +47,13 @@ def _plain_pca(num_antennas: int, num_subcarriers: int) -> Model:
     )
 
 
-def _plain_adaptive() -> Model:
+def _plain_adaptive(subband: int) -> Model:
     return _model(
         integers(2, 1, 1, 1, 32),
-        integers(0, 1, 1) + reals(0, 1, 0),  # one delay
+        integers(subband, 1, 1) + reals(0, 1, 0),  # one delay
         (integers(0) + reals(1, 0) + bytes(1)) * 3,  # one class on each axis
-        np.full((64, 64), 1024, "<u2").tobytes() + bytes(64 * 64 * 2 + 64 * 2 * 4),  # a flat law
+        np.full((64, 64), 1024, "<u2").tobytes()
+        + bytes(64 * 64 * 2 + 64 * 2 * 4),  # a flat probability model
     )
 
 
@@ -63,7 +64,8 @@ def specimens(side: str) -> list[Packed]:
         (small, "dense"),
         (small, "tuned"),
         (wide, "tuned"),
-        (_plain_adaptive(), "auto"),
+        (_plain_adaptive(0), "auto"),
+        (_plain_adaptive(1), "auto"),
     ]
     states = [new_state(model, side, path) for model, path in kinds]
     return list({layout_of(state): state for state in states}.values())

@@ -7,7 +7,6 @@ from typing import Any
 from llvmlite import binding, ir
 from numba.core import registry
 
-from csifb_kernel._codecs.interface import best_rank
 from csifb_kernel._compute.shortcuts import Subroutine
 from csifb_kernel._compute.structs import Packed
 
@@ -52,7 +51,7 @@ def _add_dispatcher(module: Any, entry: Callable[..., int], states: list[Packed]
 
 
 def _link(side: str, states: list[Packed]) -> Any:
-    ranked = [state for state in states if type(state.tree.tables) in best_rank.registry]
+    ranked = [state for state in states if state.tree.limits.max_ue_antennas > 1]
     jobs = (
         {entries.encode: states, entries.choose_rank: ranked}
         if side == "encoder"

@@ -1,38 +1,22 @@
-"""The `adaptive` codec's parameters: their place in the file, and the tables built from them."""
+"""The `adaptive` codec's parameters, and their place in the model file."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..._compute.buffers import aligned
 from ..._errors import CsifbError
 from ..._format.container import Reader, integers, reals
 from ..._format.geometry import Geometry
 from ..interface import Engine, PathChoice
-from . import decoder, encoder  # noqa: F401  (they register their kernels)
-from .entropy.anchor import VALUE_BITS
-from .entropy.law import Law
-from .header import Fields, frame_bits
+from .bitstream.contexts import ProbabilityModel
+from .bitstream.header import Syntax, longest_intra_header
+from .build import KernelBuilder
 from .settings import Settings
-from .state import Tables, new_decoder_scratch, new_encoder_scratch
-from .target.prediction import Predictor
-from .target.steering import new_panel
-from .target.timing import SYMBOL
 from .transform.classes import AxisClasses
-from .transform.delay import new_delay_basis
-from .transform.rotations import Axes
 
 MOST_DELAYS = 256
-MOST_NOISE_SHARE = 0.9
-# After clean training, a little noise is more likely the weakest part of a clean channel.
-_CLEAN_SHARE, _CLEAR_NOISE_SHARE = 0.003, 0.03
-
-
-def count_columns(geometry: Geometry, subband: int | None) -> int:
-    """What is coded has a column per subcarrier, or in precoder mode per subband."""
-    return -(-geometry.num_subcarriers // (subband or 1))
+_MOST_NOISE_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -48,7 +32,7 @@ class AdaptiveCodec:
     noise_share: float  # of the training set
     delay_basis: np.ndarray  # complex64 [column, delay]
     axes: tuple[AxisClasses, ...]  # x, y, delay
-    law: Law
+    probabilities: ProbabilityModel
 
     @property
     def max_rank(self) -> int:
@@ -57,7 +41,7 @@ class AdaptiveCodec:
     @property
     def memory_size(self) -> int:
         size = self.settings.max_rank * self.geometry.num_antennas * self.delay_basis.shape[1]
-        return size if len(self.settings.predictor.weights) else 0
+        return size if len(self.settings.weights.values) else 0
 
     def serialise(self) -> bytes:
         sizes = integers(self.subband or 0, self.delay_basis.shape[1], self.axes[2].bases.shape[1])
@@ -67,7 +51,7 @@ class AdaptiveCodec:
             reals(self.noise_share),
             self.delay_basis.astype("<c8").tobytes(),
         )
-        return b"".join([*start, *(axis.serialise() for axis in self.axes), self.law.serialise()])
+        return b"".join([*start, *(axis.serialise() for axis in self.axes), self.probabilities.serialise()])
 
     @classmethod
     def parse(cls, reader: Reader, geometry: Geometry, max_bits: int) -> Self:
@@ -79,16 +63,19 @@ class AdaptiveCodec:
             else settings.max_rank > 1
         )
         reader.require(not is_mixed, "it mixes the settings for precoders and for whole channels")
-        num_columns = count_columns(geometry, subband)
+        num_columns = -(-geometry.num_subcarriers // (subband or 1))
         num_delays = reader.integer("number of delay vectors", 1, min(num_columns, MOST_DELAYS))
         head = reader.integer("size of the delay classes", 1, num_delays)
-        noise_share = reader.real("noise share", 0, MOST_NOISE_SHARE)
+        noise_share = reader.real("noise share", 0, _MOST_NOISE_SHARE)
         delay_basis = reader.complex_array("delay basis", 2, num_columns, num_delays)
         num_x, num_y = geometry.array[0] // settings.polarisations, geometry.array[1]
         sizes = (num_x, num_x), (num_y, num_y), (head, num_delays)
         axes = tuple(AxisClasses.parse(reader, *size, settings.max_rank) for size in sizes)
-        codec = cls(geometry, max_bits, settings, subband, noise_share, delay_basis, axes, Law.parse(reader))
-        reader.require(codec._has_room_for_headers(), "a header would not fit in its payload")
+        probabilities = ProbabilityModel.parse(reader)
+        codec = cls(geometry, max_bits, settings, subband, noise_share, delay_basis, axes, probabilities)
+        lengths = (max(length, cls.min_bits) for length in (0, *settings.cuts))
+        fits = all(longest_intra_header(codec.syntax, bits) <= bits for bits in lengths)
+        reader.require(fits, "a header would not fit in its payload")
         return codec
 
     def describe(self, lengths: list[int]) -> dict[str, Any]:
@@ -100,7 +87,7 @@ class AdaptiveCodec:
         bases = self.delay_basis.size + sum(axis.bases.size for axis in self.axes)
         counts = {
             "model_parameters": 2 * bases + sum(axis.attenuations.size for axis in self.axes),
-            "codebook_parameters": self.law.frequencies.size + self.law.nudges.size + self.law.centroids.size,
+            "codebook_parameters": sum(table.size for table in vars(self.probabilities).values()),
         }
         rows = []
         for bits in lengths:
@@ -116,55 +103,29 @@ class AdaptiveCodec:
         }
 
     def encoder(self, path: PathChoice) -> Engine:
-        tables = self._tables(path, encoding=True)
-        return Engine(
-            tables, functools.partial(new_encoder_scratch, tables, self.max_bits, self.geometry.size), "tuned"
-        )
+        _check_path(path)
+        return Engine(KernelBuilder(self, encoding=True).encoder, "tuned")
 
     def decoder(self, path: PathChoice) -> Engine:
-        tables = self._tables(path, encoding=False)
-        return Engine(tables, functools.partial(new_decoder_scratch, tables, self.max_bits), "tuned")
+        _check_path(path)
+        return Engine(KernelBuilder(self, encoding=False).decoder, "tuned")
 
-    def _fields(self) -> Fields:
+    @property
+    def syntax(self) -> Syntax:
         settings, (x, y, delay) = self.settings, self.axes
-        return Fields(
+        return Syntax(
             settings.timing_bits,
             settings.usual_timing,
             settings.near_saving,
             settings.steering_bits,
             (x.bits, y.bits, delay.bits),
             settings.cuts,
-        )
-
-    def _has_room_for_headers(self) -> bool:
-        """At rank 1. Each further layer brings more bits than its anchor takes."""
-        settings = self.settings
-        rest = 2 + settings.rule.order + (settings.choice_bits[0] + VALUE_BITS if self.subband else 0)
-        far = settings.usual_timing + SYMBOL // 2
-        lengths = (max(length, self.min_bits) for length in (0, *settings.cuts))
-        return all(frame_bits(self._fields(), far, bits) + rest <= bits for bits in lengths)
-
-    def _tables(self, path: PathChoice, *, encoding: bool) -> Tables:
-        if path == "dense":
-            raise CsifbError("the adaptive codec has no dense path: leave out `path`")
-        settings, (num_x, num_y, head) = self.settings, (axis.bases.shape[1] for axis in self.axes)
-        return Tables(
-            self.geometry.num_antennas,
-            len(self.delay_basis),
-            self.subband or 0,
-            settings.max_rank,
-            self._fields(),
-            settings.timing_lag,
-            int(settings.measures_noise),
-            _CLEAR_NOISE_SHARE if self.noise_share < _CLEAN_SHARE else 0.0,
-            0.0 if settings.measures_noise else float(self.noise_share),
-            new_panel(num_x, num_y, settings.calibration, settings.steering_bits),
-            Predictor(
-                aligned(settings.predictor.weights, np.float32), aligned(settings.predictor.drops, np.int64)
-            ),
-            new_delay_basis(self.delay_basis, head, encoding=encoding),
-            Axes(*(axis.tables(settings.water, encoding=encoding) for axis in self.axes)),
-            settings.rule,
+            settings.step_order,
             settings.choice_bits,
-            self.law.tables(),
+            int(self.subband is not None),
         )
+
+
+def _check_path(path: PathChoice) -> None:
+    if path == "dense":
+        raise CsifbError("the adaptive codec has no dense path: leave out `path`")

@@ -1,46 +1,48 @@
-"""The trainer's one door into this codec: its parameters, its targets, and a view of its encoder."""
+"""The trainer's one door into this codec: its parameters, its sources, and a trace of its encoder."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._compute.buffers import round_up, zeros
 from ..._compute.jit import cached_kernel
+from ..._compute.products import window_of
+from ..._compute.scaling import mean_power
 from ..._compute.structs import Packed, pack, unpack
 from ..._compute.vector import LANES
-from .codec import MOST_DELAYS, MOST_NOISE_SHARE, AdaptiveCodec, count_columns
-from .entropy.entries import position_of
-from .entropy.law import (
-    CONTEXT_ROUNDING,
+from .bitstream.coefficients import Nonzero
+from .bitstream.contexts import (
     CONTEXT_SHIFTS,
     CONTEXT_VARIANCES,
     DIGITS,
     ESCAPE,
-    NUDGE_PER_OCTAVE,
     NUM_CONTEXTS,
     NUM_SYMBOLS,
-    Law,
+    OFFSET_PER_OCTAVE,
+    ProbabilityModel,
 )
-from .entropy.range_coder import PROBABILITY_BITS
-from .entropy.steps import StepRule, step_spacing
-from .entropy.work import RECORD, Plan
-from .estimate import window_of
-from .settings import MOST_DROP, MOST_STEERING_BITS, MOST_TIMING_BITS, Settings
-from .state import IDEAL_WEIGHT, WEIGHT
-from .target.layers import find_layers, new_lanczos
-from .target.phases import align_with_wideband
-from .target.prediction import MOST_WEIGHT, Predictor
-from .target.timing import SYMBOL, measure_timing
+from .bitstream.header import Header, Request
+from .bitstream.range_coder import PROBABILITY_BITS
+from .build import KernelBuilder
+from .candidates import Candidate, intra_candidate
+from .codec import MOST_DELAYS, AdaptiveCodec
+from .inter.reference import Weights
+from .quantise.rdoq import CONTEXT_ROUNDING
+from .quantise.steps import StepRule, step_spacing
+from .settings import MOST_PREDICTION_GAIN, MOST_STEERING_BITS, MOST_TIMING_BITS, Settings
+from .source.layers import find_layers, new_lanczos
+from .source.phases import align_with_wideband
 from .transform.classes import MOST_ATTENUATION, AxisClasses, precisions
-from .transform.delay import DELAY_BLOCK
+from .transform.delay import DELAY_BLOCK, folded
+from .transform.timing import SYMBOL, measure_timing
 
 # fmt: off
 __all__ = [
     "CONTEXT_ROUNDING", "CONTEXT_SHIFTS", "CONTEXT_VARIANCES", "DELAY_BLOCK", "DIGITS", "ESCAPE",
-    "MOST_ATTENUATION", "MOST_DELAYS", "MOST_DROP", "MOST_NOISE_SHARE", "MOST_STEERING_BITS",
-    "MOST_TIMING_BITS", "MOST_WEIGHT", "NUDGE_PER_OCTAVE", "NUM_CONTEXTS", "NUM_SYMBOLS",
-    "PROBABILITY_BITS", "SYMBOL", "AdaptiveCodec", "AxisClasses", "Law", "Predictor", "Settings",
-    "StepRule", "Trace", "count_columns", "last_trace", "layers_of", "precisions", "timings_of",
+    "MOST_ATTENUATION", "MOST_DELAYS", "MOST_PREDICTION_GAIN", "MOST_STEERING_BITS", "MOST_TIMING_BITS",
+    "NUM_CONTEXTS", "NUM_SYMBOLS", "OFFSET_PER_OCTAVE", "PROBABILITY_BITS", "SYMBOL", "AdaptiveCodec",
+    "AxisClasses", "ProbabilityModel", "Settings", "StepRule", "Trace", "Tracer", "Weights", "folded",
+    "layers_of", "precisions", "step_spacing", "timings_of",
 ]
 # fmt: on
 
@@ -80,29 +82,32 @@ def timings_of(channels: np.ndarray, lag: int) -> np.ndarray:
 
 
 class Trace(NamedTuple):
-    """What an encoder made of one report."""
+    """What the encoder makes of one intra report."""
 
-    step_shift: int  # from the expected step, in levels
-    weight: int  # of its prediction, or -1 if it stands alone
-    ideal_weight: float
-    contexts: np.ndarray  # of every coefficient that was coded
-    sent_contexts: np.ndarray  # of those that are not zero
-    magnitudes: np.ndarray  # of their two levels
-    parts: np.ndarray  # what those levels stand for, in steps
+    header: Header
+    contexts: np.ndarray  # of every coefficient up to the last nonzero
+    nonzeros: Nonzero  # with an array in each field
+    values: np.ndarray  # of those coefficients before quantisation, in steps
 
 
-def last_trace(encoder: Any, bits: int) -> Trace:
-    """Of the last call to an `Encoder` or to one of its streams."""
-    scratch = encoder._idle[-1].tree.scratch
-    plan, work = Plan(*map(int, scratch.outcome[:WEIGHT])), scratch.common.work
-    records = work.records[plan.slot, : RECORD * plan.num_records].reshape(-1, RECORD)
-    values = scratch.common.coefficients[position_of(work.scan.entries[records[:, 0]])]
-    return Trace(
-        plan.offset * step_spacing(work.rule, bits),
-        int(scratch.outcome[WEIGHT]),
-        float(scratch.outcome[IDEAL_WEIGHT]),
-        work.contexts[plan.slot, plan.start : records[:, 0].max(initial=0) + 1].copy(),
-        records[:, 1].copy(),
-        np.abs(records[:, 2:]),
-        np.abs(values.view(np.float32).reshape(-1, 2)) * 2 ** (plan.step / 8),
-    )
+@cached_kernel
+def _code_intra(packed: Packed, report: np.ndarray, bits: int, rank: int) -> Candidate:
+    encoder = unpack(packed)
+    signal = encoder.stages.source.extract(report, mean_power(report), rank)
+    return intra_candidate(encoder.stages, encoder.quantiser, Request(bits, rank, False), signal)
+
+
+class Tracer:
+    def __init__(self, codec: AdaptiveCodec) -> None:
+        self._encoder = KernelBuilder(codec, encoding=True).encoder()
+        self._packed = pack(self._encoder)
+
+    def trace(self, report: np.ndarray, bits: int, rank: int) -> Trace:
+        """For [ue_antenna, antenna, subcarrier] at about unit power."""
+        header, body, *_ = _code_intra(self._packed, np.ascontiguousarray(report, np.complex64), bits, rank)
+        stages = self._encoder.stages
+        fields = stages.coder.nonzeros[body.slot, : body.num_nonzeros].T.copy()
+        places, positions = fields[:2]
+        contexts = stages.coder.scanned_contexts[body.slot, body.first : places.max(initial=-1) + 1]
+        values = stages.transform.coefficients[positions] * 2 ** (body.step / 8)
+        return Trace(header, contexts.copy(), Nonzero(*fields), values)

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..._format.container import Reader, integers
 from ..._format.geometry import MAX_BITS, MAX_RANK, Geometry
-from .entropy.steps import StepRule
-from .target.prediction import MOST_WEIGHT, NUM_WEIGHTS, Predictor
-from .target.timing import SYMBOL
+from .inter.reference import MOST_WEIGHT, NUM_WEIGHTS, Weights
+from .quantise.steps import StepRule
+from .transform.timing import SYMBOL
 
 MOST_TIMING_BITS = 15
 MOST_STEERING_BITS = 8
-MOST_DROP = 63
+MOST_PREDICTION_GAIN = 63
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,12 @@ class Settings:
     timing_lag: int = 1
     steering_bits: int = 0
     cuts: tuple[int, int, int] = (0, 0, 0)
-    rule: StepRule = field(default=StepRule(over_water=13, order=2, most_spacing=3, reach=30))
+    rule: StepRule = field(default=StepRule(over_water=13, most_spacing=3))
+    step_order: int = 2
+    reach: int = 30
     choice_bits: tuple[int, ...] = (0,) * MAX_RANK
     water: float = 0.025  # for the choice of classes
-    predictor: Predictor = field(default=Predictor(np.zeros(0), np.zeros(0)))
+    weights: Weights = field(default=Weights(np.zeros(0), np.zeros(0)))
 
     def serialise(self) -> bytes:
         timing = self.timing_bits, self.usual_timing, self.near_saving, self.timing_lag
@@ -39,11 +41,12 @@ class Settings:
         arrays = (
             np.float32(self.water),
             self.calibration.astype("<c8"),
-            self.predictor.weights.astype("<f4"),
-            self.predictor.drops.astype("u1"),
+            self.weights.values.astype("<f4"),
+            self.weights.gains.astype("u1"),
         )
-        return integers(*numbers, *self.cuts, *self.rule, *self.choice_bits) + b"".join(
-            array.tobytes() for array in arrays
+        steps = self.rule.over_water, self.step_order, self.rule.most_spacing, self.reach
+        return b"".join(
+            [integers(*numbers, *self.cuts, *steps, *self.choice_bits), *(each.tobytes() for each in arrays)]
         )
 
     @classmethod
@@ -62,18 +65,16 @@ class Settings:
         )
         steering_bits = reader.integer("steering width", 0, MOST_STEERING_BITS)
         first, second, third = (reader.integer("cut", 0, MAX_BITS) for _ in range(3))
-        rule = StepRule(
-            reader.integer("step over water", 0, 32),
-            reader.integer("order of the step's code", 0, 3),
-            reader.integer("step spacing", 1, 3),
-            reader.integer("reach", 0, 63),
-        )
+        over_water = reader.integer("step over water", 0, 32)
+        step_order = reader.integer("order of the step's code", 0, 3)
+        rule = StepRule(over_water, reader.integer("step spacing", 1, 3))
+        reach = reader.integer("reach", 0, 63)
         choice_bits = tuple(reader.integer("anchor width", 0, 4) for _ in range(MAX_RANK))
         water = reader.real("water level", 1e-6, 1)
         calibration = reader.complex_array("calibration", 2, geometry.num_antennas)
-        predictor = Predictor(
+        weights = Weights(
             reader.bounded("prediction", "<f4", 0, MOST_WEIGHT, NUM_WEIGHTS),
-            reader.bounded("prediction", "u1", 0, MOST_DROP, NUM_WEIGHTS),
+            reader.bounded("prediction", "u1", 0, MOST_PREDICTION_GAIN, NUM_WEIGHTS),
         )
         return cls(
             calibration,
@@ -84,7 +85,9 @@ class Settings:
             steering_bits,
             (first, second, third),
             rule,
+            step_order,
+            reach,
             choice_bits,
             water,
-            predictor,
+            weights,
         )

@@ -5,16 +5,15 @@ path never forms that basis. By Parseval it is a DFT of the channel, a sparse pr
 kept coefficients, and a triangular product.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._compute.buffers import round_up, zeros
 from ..._compute.dft import DftPlan, from_bins, padded_size, to_bins, work_size
-from ..._compute.jit import polymorphic
+from ..._compute.jit import kernel
 from ..._compute.panels import PANEL_ROWS, PanelMatrix, multiply_panels
-from ..._compute.products import energy_of
-from ..._compute.scaling import is_safe
+from ..._compute.scaling import is_safe, mean_power
 from ..._compute.structs import part
 from ..._compute.tiles import TiledMatrix, multiply_tiles
 from ..._compute.vector import at
@@ -23,7 +22,6 @@ from .nearest import Search
 
 
 class Scratch(NamedTuple):
-    input: np.ndarray
     work: np.ndarray  # for the DFT
     bins: np.ndarray  # those that the sparse product uses; on the dense path, a channel
     overlaps: np.ndarray  # per component, on the other side of the triangular product
@@ -31,32 +29,9 @@ class Scratch(NamedTuple):
     search: Search
 
 
-class DenseProjection(NamedTuple):
-    matrix: PanelMatrix
-
-
-class DenseSynthesis(NamedTuple):
-    matrix: PanelMatrix
-    mean: np.ndarray
-
-
-class TunedProjection(NamedTuple):
-    dft: DftPlan
-    spectra: TiledMatrix  # [component, used bin]
-    triangle: PanelMatrix
-
-
-class TunedSynthesis(NamedTuple):
-    triangle: PanelMatrix
-    spectra: TiledMatrix  # [used bin, component]
-    dft: DftPlan
-    mean: np.ndarray  # by lines
-
-
-def new_scratch(geometry: Geometry, num_components: int, input_size: int) -> Scratch:
+def new_scratch(geometry: Geometry, num_components: int) -> Scratch:
     overlaps, coefficients = zeros((2, round_up(num_components, PANEL_ROWS)))
     return Scratch(
-        zeros(input_size),
         zeros(work_size(*geometry.shape)),
         zeros(padded_size(*geometry.shape) + PANEL_ROWS),
         overlaps,
@@ -65,52 +40,56 @@ def new_scratch(geometry: Geometry, num_components: int, input_size: int) -> Scr
     )
 
 
-@polymorphic
-def project(basis: Any, scratch: Scratch, channel: np.ndarray, count: int) -> float:
-    """Return a channel's mean power and, if that `is_safe`, find its first `count` coefficients."""
-    raise NotImplementedError(type(basis))
+class DenseProjection(NamedTuple):
+    matrix: PanelMatrix
+
+    @kernel
+    def project(self, scratch: Scratch, channel: np.ndarray, count: int) -> float:
+        """Return a channel's mean power and, if that `is_safe`, find its first `count` coefficients."""
+        power = mean_power(channel)
+        if is_safe(power):
+            entries = part(channel, 0, (channel.size,))
+            multiply_panels(self.matrix, count, channel.size, entries, scratch.coefficients)
+        return power
 
 
-@project.register(DenseProjection)
-def _project_dense(basis: DenseProjection, scratch: Scratch, channel: np.ndarray, count: int) -> float:
-    entries = part(channel, 0, (channel.size,))
-    power = energy_of(entries, channel.size) / channel.size
-    if is_safe(power):
-        multiply_panels(basis.matrix, count, channel.size, entries, scratch.coefficients)
-    return power
+class TunedProjection(NamedTuple):
+    dft: DftPlan
+    spectra: TiledMatrix  # [component, used bin]
+    triangle: PanelMatrix
+
+    @kernel
+    def project(self, scratch: Scratch, channel: np.ndarray, count: int) -> float:
+        power = to_bins(self.dft, channel, scratch.work, scratch.bins) / channel.size
+        if is_safe(power):
+            multiply_tiles(self.spectra, count, len(self.dft.places), scratch.bins, scratch.overlaps)
+            multiply_panels(self.triangle, count, count, scratch.overlaps, scratch.coefficients)
+        return power
 
 
-@project.register(TunedProjection)
-def _project_tuned(basis: TunedProjection, scratch: Scratch, channel: np.ndarray, count: int) -> float:
-    power = to_bins(basis.dft, channel, scratch.work, scratch.bins) / channel.size
-    if is_safe(power):
-        multiply_tiles(basis.spectra, count, len(basis.dft.places), scratch.bins, scratch.overlaps)
-        multiply_panels(basis.triangle, count, count, scratch.overlaps, scratch.coefficients)
-    return power
+class DenseSynthesis(NamedTuple):
+    matrix: PanelMatrix
+    mean: np.ndarray
+
+    @kernel
+    def synthesise(self, scratch: Scratch, count: int, gain: float, out: np.ndarray) -> None:
+        """out = gain * (the mean + the sum of the first `count` components)."""
+        multiply_panels(self.matrix, out.size, count, scratch.coefficients, scratch.bins)
+        entries = part(out, 0, (out.size,))
+        for index in range(out.size):
+            entries[index] = (at(scratch.bins, index) + at(self.mean, index)) * np.float32(gain)
 
 
-@polymorphic
-def synthesise(basis: Any, scratch: Scratch, count: int, gain: float, out: np.ndarray) -> None:
-    """out = gain * (the mean + the sum of the first `count` components)."""
-    raise NotImplementedError(type(basis))
+class TunedSynthesis(NamedTuple):
+    triangle: PanelMatrix
+    spectra: TiledMatrix  # [used bin, component]
+    dft: DftPlan
+    mean: np.ndarray  # by lines
 
-
-@synthesise.register(DenseSynthesis)
-def _synthesise_dense(
-    basis: DenseSynthesis, scratch: Scratch, count: int, gain: float, out: np.ndarray
-) -> None:
-    multiply_panels(basis.matrix, out.size, count, scratch.coefficients, scratch.bins)
-    entries = part(out, 0, (out.size,))
-    for index in range(out.size):
-        entries[index] = (at(scratch.bins, index) + at(basis.mean, index)) * np.float32(gain)
-
-
-@synthesise.register(TunedSynthesis)
-def _synthesise_tuned(
-    basis: TunedSynthesis, scratch: Scratch, count: int, gain: float, out: np.ndarray
-) -> None:
-    multiply_panels(basis.triangle, count, count, scratch.coefficients, scratch.overlaps)
-    for unused in range(count, len(scratch.overlaps)):
-        scratch.overlaps[unused] = 0
-    multiply_tiles(basis.spectra, len(basis.spectra.rows), count, scratch.overlaps, scratch.bins)
-    from_bins(basis.dft, scratch.bins, basis.mean, gain, scratch.work, out)
+    @kernel
+    def synthesise(self, scratch: Scratch, count: int, gain: float, out: np.ndarray) -> None:
+        multiply_panels(self.triangle, count, count, scratch.coefficients, scratch.overlaps)
+        for unused in range(count, len(scratch.overlaps)):
+            scratch.overlaps[unused] = 0
+        multiply_tiles(self.spectra, len(self.spectra.rows), count, scratch.overlaps, scratch.bins)
+        from_bins(self.dft, scratch.bins, self.mean, gain, scratch.work, out)

@@ -1,16 +1,15 @@
 """The `pca` codec's parameters: their place in the file, and the tables built from them."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..._compute.buffers import aligned
+from ..._compute.buffers import aligned, as_tables, zeros
 from ..._format.container import Reader, integers, reals
 from ..._format.geometry import Geometry
 from ..interface import Engine, PathChoice
-from .basis import new_scratch
+from .basis import Scratch, new_scratch
 from .builder import BasisBuilder
 from .folding import Expectation
 from .nearest import build_grids
@@ -121,14 +120,17 @@ class PcaCodec:
 
     def encoder(self, path: PathChoice) -> Engine:
         builder = BasisBuilder(self.geometry, self.spectra, path)
-        tables = PcaEncoder(
-            builder.projection(self._expectation()), self._allocation(builder), build_grids(self.codebooks)
+        tables = (
+            builder.projection(self._expectation()),
+            self._allocation(builder),
+            build_grids(self.codebooks),
         )
-        return self._engine(tables, builder, self.geometry.size)
+        as_tables(tables)
+        return Engine(lambda: PcaEncoder(*tables, self._scratch(), zeros(self.geometry.size)), builder.path)
 
     def decoder(self, path: PathChoice) -> Engine:
         builder = BasisBuilder(self.geometry, self.spectra, path)
-        tables = PcaDecoder(
+        tables = (
             builder.synthesis(self.mean),
             self._allocation(builder),
             aligned(np.cumsum([0, *map(len, self.codebooks)]), np.int64),
@@ -136,12 +138,11 @@ class PcaCodec:
             float(np.sum(np.abs(self.mean.astype(np.complex128)) ** 2)),
             self.signal_gain,
         )
-        return self._engine(tables, builder, 0)
+        as_tables(tables)
+        return Engine(lambda: PcaDecoder(*tables, self._scratch()), builder.path)
 
-    def _engine(self, tables: PcaEncoder | PcaDecoder, builder: BasisBuilder, input_size: int) -> Engine:
-        return Engine(
-            tables, functools.partial(new_scratch, self.geometry, len(self.spectra), input_size), builder.path
-        )
+    def _scratch(self) -> Scratch:
+        return new_scratch(self.geometry, len(self.spectra))
 
     def _mean_spectrum(self) -> np.ndarray:
         tensor = self.mean.reshape(*self.geometry.array, -1).astype(np.complex128)

@@ -1,16 +1,16 @@
 """Between coefficients and payload bits: the `pca` codec's per-report kernels."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._compute.jit import inline, kernel
 from ..._compute.scaling import is_safe
 from ..._compute.vector import at
-from ..interface import OK, decode_report, encode_report
+from ..interface import OK
 from ..memory import Memory
-from .basis import Scratch, project, synthesise
+from .basis import DenseProjection, DenseSynthesis, Scratch, TunedProjection, TunedSynthesis
 from .nearest import LevelGrids, find_nearest
 
 MAX_DEPTH = 12  # bits per component
@@ -23,21 +23,6 @@ class Allocation(NamedTuple):
     first_book: np.ndarray  # per component: its 1-bit codebook; the deeper ones follow
     scales: np.ndarray
     offsets: np.ndarray  # the mean's coefficients
-
-
-class PcaEncoder(NamedTuple):
-    basis: Any
-    allocation: Allocation
-    grids: LevelGrids
-
-
-class PcaDecoder(NamedTuple):
-    basis: Any
-    allocation: Allocation
-    first_level: np.ndarray  # per codebook
-    levels: np.ndarray
-    mean_energy: float
-    signal_gain: float
 
 
 @inline
@@ -112,32 +97,41 @@ def dequantise(
     return energy
 
 
-@encode_report.register(PcaEncoder)
-def _encode(
-    tables: PcaEncoder,
-    scratch: Scratch,
-    _memory: Memory,
-    channel: np.ndarray,
-    bits: int,
-    _rank: int,
-    out: np.ndarray,
-) -> bool:
-    power = project(tables.basis, scratch, channel[0], _count(tables.allocation, bits))
-    if not is_safe(power):
-        return False
-    quantise(tables.allocation, tables.grids, scratch, 1 / math.sqrt(power), bits, out)
-    return True
+class PcaEncoder(NamedTuple):
+    """An `interface.EncoderKernel`."""
+
+    basis: DenseProjection | TunedProjection
+    allocation: Allocation
+    grids: LevelGrids
+    scratch: Scratch
+    input: np.ndarray
+
+    @kernel
+    def encode(self, memory: Memory, channel: np.ndarray, bits: int, rank: int, out: np.ndarray) -> bool:
+        power = self.basis.project(self.scratch, channel[0], _count(self.allocation, bits))
+        if not is_safe(power):
+            return False
+        quantise(self.allocation, self.grids, self.scratch, 1 / math.sqrt(power), bits, out)
+        return True
 
 
-@decode_report.register(PcaDecoder)
-def _decode(
-    tables: PcaDecoder, scratch: Scratch, _memory: Memory, payload: np.ndarray, bits: int, out: np.ndarray
-) -> int:
-    energy = dequantise(
-        tables.allocation, tables.first_level, tables.levels, payload, bits, scratch.coefficients
-    )
-    # The encoder scaled signal plus noise to unit power. Undo that, but never exceed unit power.
-    power = (energy + tables.mean_energy) / out.size
-    gain = 1 / math.sqrt(max(power, 1 / tables.signal_gain**2))
-    synthesise(tables.basis, scratch, _count(tables.allocation, bits), gain, out[0])
-    return OK
+class PcaDecoder(NamedTuple):
+    """An `interface.DecoderKernel`."""
+
+    basis: DenseSynthesis | TunedSynthesis
+    allocation: Allocation
+    first_level: np.ndarray  # per codebook
+    levels: np.ndarray
+    mean_energy: float
+    signal_gain: float
+    scratch: Scratch
+
+    @kernel
+    def decode(self, memory: Memory, payload: np.ndarray, bits: int, out: np.ndarray) -> int:
+        coefficients = self.scratch.coefficients
+        energy = dequantise(self.allocation, self.first_level, self.levels, payload, bits, coefficients)
+        # The encoder scaled signal plus noise to unit power. Undo that, but never exceed unit power.
+        power = (energy + self.mean_energy) / out.size
+        gain = 1 / math.sqrt(max(power, 1 / self.signal_gain**2))
+        self.basis.synthesise(self.scratch, _count(self.allocation, bits), gain, out[0])
+        return OK

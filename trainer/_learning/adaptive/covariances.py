@@ -9,7 +9,7 @@ _MOST_PROBED = 32
 _NEGLIGIBLE_ASYMMETRY = 0.03
 
 
-class Targets(NamedTuple):
+class Signals(NamedTuple):
     """What is coded of the training set, after projection and steering."""
 
     by_rank: list[np.ndarray]  # for each rank that the set can show
@@ -24,12 +24,12 @@ def slices_along(tensors: np.ndarray, axis: int, head: int) -> np.ndarray:
     return moved.reshape(*moved.shape[:2], -1)
 
 
-def signal_covariances(targets: Targets, rank: int, axis: int, size: int) -> np.ndarray:
+def signal_covariances(signals: Signals, rank: int, axis: int, size: int) -> np.ndarray:
     """Of the axis's first places, without the noise and at unit trace."""
-    slices = slices_along(targets.by_rank[rank - 1], axis, targets.head)[:, :size]
+    slices = slices_along(signals.by_rank[rank - 1], axis, signals.head)[:, :size]
     covariances = slices @ slices.conj().swapaxes(1, 2)
     traces = np.maximum(np.trace(covariances, axis1=1, axis2=2).real, 1e-12)[:, None, None]
-    floors = np.minimum(0.9 * traces, targets.noise[:, None, None] * slices[0].size)
+    floors = np.minimum(0.9 * traces, signals.noise[:, None, None] * slices[0].size)
     return np.asarray(
         (covariances - floors / slices.shape[1] * np.eye(slices.shape[1], dtype="f4")) / (traces - floors)
     )
@@ -49,10 +49,10 @@ def symmetrised(covariances: np.ndarray, axis: int, is_mirrored: bool) -> np.nda
     return covariances + halves if np.sum(np.abs(halves.mean(axis=0)) ** 2) < chance + slack else covariances
 
 
-def count_dimensions(targets: Targets) -> np.ndarray:
+def count_dimensions(signals: Signals) -> np.ndarray:
     """About how many each user fills at rank 1."""
-    dimensions = np.ones(len(targets.noise))
+    dimensions = np.ones(len(signals.noise))
     for axis in (X, Y, DELAY):
-        covariances = signal_covariances(targets, 1, axis, _MOST_PROBED)
+        covariances = signal_covariances(signals, 1, axis, _MOST_PROBED)
         dimensions /= np.clip(np.vecdot(covariances, covariances).real.sum(axis=1), 1 / _MOST_PROBED, 1)
     return dimensions

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.linalg
 
-from csifb_kernel._codecs.adaptive.learning import DELAY_BLOCK, MOST_DELAYS
+from csifb_kernel._codecs.adaptive.learning import DELAY_BLOCK, MOST_DELAYS, folded
 
 HEAD = 16
 _SPARE_DELAYS = 64
@@ -30,20 +30,14 @@ def _leading(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray
     return values[::-1], vectors[:, ::-1]
 
 
-def _fold(rows: np.ndarray) -> np.ndarray:
-    half = len(rows) // 2
-    low, high = rows[:half] * 0.5**0.5, rows[::-1][:half] * 0.5**0.5
-    return np.concatenate([low + high, -1j * (low - high), rows[half : len(rows) - half]])
-
-
 def _leading_mirrored(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The best vectors whose second half is the conjugate of their first, backwards.
 
     They are the best of all, unless something like a guard band sets one end of the band apart.
     """
-    values, vectors = _leading(_fold(_fold(covariance).conj().T).real, count)
+    values, vectors = _leading(folded(folded(covariance).conj().T).real, count)
     half = len(covariance) // 2
-    low = (vectors[:half] + 1j * vectors[half : 2 * half]) * 0.5**0.5
+    low = (vectors[:half] - 1j * vectors[half : 2 * half]) * 0.5**0.5
     return values, np.concatenate([low, vectors[2 * half :], low[::-1].conj()])
 
 

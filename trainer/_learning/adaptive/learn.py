@@ -1,32 +1,39 @@
-"""The adaptive codec's offline stage: a delay basis, the panel's phases, classes, and the coder's law."""
+"""The adaptive codec's offline stage: a delay basis, the panel's phases, classes, and the coder."""
 
 import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
-from csifb_kernel._codecs.adaptive.learning import AdaptiveCodec, Settings, StepRule
+from csifb_kernel._codecs.adaptive.learning import (
+    MOST_PREDICTION_GAIN,
+    AdaptiveCodec,
+    Settings,
+    StepRule,
+    Weights,
+)
 from csifb_kernel._errors import whole_number
 from csifb_kernel._format.geometry import MAX_BITS
 
 from ..job import Job
-from .covariances import DELAY, Targets, X, Y
+from .closed_loop import refit_coder
+from .covariances import DELAY, Signals, X, Y
 from .delays import HEAD, learn_delay_basis
-from .law import starting_law
 from .mixtures import learn_axis
 from .panel import count_polarisations, count_steering_bits, learn_calibration, steer
-from .rehearsal import predictor_for, refit_coder, refit_predictor
-from .targets import Layers, WholeChannels, first_sequences
+from .probabilities import prior_model
+from .sources import Layers, WholeChannels
 from .timing import usual_timing
 
 _MOST_KEPT_ENTRIES = 1 << 25
 _MOST_KEPT_SAMPLES = 20_000
-_REHEARSED_SAMPLES, _REHEARSED_ENTRIES, _REHEARSALS = 2000, 1 << 24, 2
+_CODED_SAMPLES, _CODED_ENTRIES, _CLOSED_LOOP_ROUNDS = 2000, 1 << 24, 2
 # A report must have this many entries and columns to show its own noise.
 _LEAST_MEASURED_ENTRIES, _LEAST_MEASURED_COLUMNS = 128, 12
 _LEAST_ENTRIES_IF_CLEAN = 1024  # a rough measure does harm where there may be no noise at all
 _LEAST_EMPTY_DELAYS = 4
-_RULE = StepRule(over_water=10, order=1, most_spacing=2, reach=30)
+_RULE = StepRule(over_water=10, most_spacing=2)
+_WEIGHTS = np.array([0.995, 0.96, 0.85, 0.6, 0.999, 0.985, 0.92, 0.3])  # a short payload has the first four
 _CHANNEL_CUTS, _PRECODER_CUTS = (160, 72, 40), (56, 44, 36)
 
 
@@ -44,13 +51,11 @@ def _draw_sample(source: WholeChannels | Layers, basis: np.ndarray, rng: np.rand
     for block in source.walk("Projecting"):
         places, order = np.split(order, [len(block.reports)])
         kept = places < min(
-            _MOST_KEPT_SAMPLES, _MOST_KEPT_ENTRIES // (block.targets[0, ..., 0].size * num_delays)
+            _MOST_KEPT_SAMPLES, _MOST_KEPT_ENTRIES // (block.signals[0, ..., 0].size * num_delays)
         )
-        projected = block.targets[kept] @ basis.conj()
+        projected = block.signals[kept] @ basis.conj()
         outside = num_columns - np.vecdot(projected, projected).real.mean(axis=(1, 2))
-        reports = block.reports[
-            places < min(_REHEARSED_SAMPLES, _REHEARSED_ENTRIES // block.reports[0].size + 1)
-        ]
+        reports = block.reports[places < min(_CODED_SAMPLES, _CODED_ENTRIES // block.reports[0].size + 1)]
         parts.append(
             (
                 projected,
@@ -71,7 +76,8 @@ def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) 
         source.max_rank,
         rule=_RULE,
         water=source.style.water,
-        predictor=predictor_for(),
+        step_order=1,
+        weights=Weights(_WEIGHTS, np.minimum(np.rint(-4 * np.log2(1 - _WEIGHTS**2)), MOST_PREDICTION_GAIN)),
     )
     if job.subband:
         steering_bits = count_steering_bits(job.geometry.array[0] // polarisations)
@@ -93,14 +99,14 @@ def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) 
     )
 
 
-def _steered(job: Job, settings: Settings, sample: _Sample, basis: np.ndarray, noise_share: float) -> Targets:
+def _steered(job: Job, settings: Settings, sample: _Sample, basis: np.ndarray, noise_share: float) -> Signals:
     (count, num_layers, _, num_delays), (num_x, num_y) = sample.projected.shape, job.geometry.array
     shape = count, num_layers, settings.polarisations, num_x // settings.polarisations, num_y, num_delays
     tensors = (sample.projected * settings.calibration.conj()[:, None]).reshape(shape)
     by_rank = [steer(tensors[:, :rank], settings.steering_bits) for rank in range(1, num_layers + 1)]
     is_measured = settings.measures_noise and len(basis) - num_delays >= _LEAST_EMPTY_DELAYS
     noise = sample.noise if is_measured else np.full(count, noise_share, np.float32)
-    return Targets(by_rank, noise, min(HEAD, num_delays), np.array_equal(basis, basis[::-1].conj()))
+    return Signals(by_rank, noise, min(HEAD, num_delays), np.array_equal(basis, basis[::-1].conj()))
 
 
 def learn_adaptive(job: Job) -> AdaptiveCodec:
@@ -108,7 +114,7 @@ def learn_adaptive(job: Job) -> AdaptiveCodec:
     rng = np.random.default_rng(job.seed)
     source = Layers(job, job.subband) if job.subband else WholeChannels(job)
     blocks = (
-        block.targets.reshape(-1, *block.targets.shape[2:])
+        block.signals.reshape(-1, *block.signals.shape[2:])
         for block in source.walk("Finding the delay basis")
     )
     basis = learn_delay_basis(blocks, source.noise_share, job.max_bits)
@@ -122,11 +128,8 @@ def learn_adaptive(job: Job) -> AdaptiveCodec:
     )
 
     codec = AdaptiveCodec(
-        job.geometry, job.max_bits, settings, job.subband, source.noise_share, basis, axes, starting_law()
+        job.geometry, job.max_bits, settings, job.subband, source.noise_share, basis, axes, prior_model()
     )
-    sequences = first_sequences(job, _REHEARSED_ENTRIES)
-    for _ in job.track(range(_REHEARSALS), "Fitting the coder", _REHEARSALS):
+    for _ in job.track(range(_CLOSED_LOOP_ROUNDS), "Fitting the coder", _CLOSED_LOOP_ROUNDS):
         codec = refit_coder(codec, sample.reports, rng)
-        if sequences is not None:
-            codec = refit_predictor(codec, sequences, rng)
     return codec

@@ -6,7 +6,7 @@ import numpy as np
 
 from csifb_kernel._codecs.adaptive.learning import MOST_ATTENUATION, AxisClasses, precisions
 
-from .covariances import DELAY, Targets, X, count_dimensions, signal_covariances, slices_along, symmetrised
+from .covariances import DELAY, Signals, X, count_dimensions, signal_covariances, slices_along, symmetrised
 
 _ROUNDS = 12
 _PULL = 0.3  # how many users' worth of the cell's mean each class starts from
@@ -83,16 +83,16 @@ def _typical_shares(
 
 
 def _profiles(
-    targets: Targets, rank: int, axis: int, bases: np.ndarray, shares: np.ndarray, style: Style
+    signals: Signals, rank: int, axis: int, bases: np.ndarray, shares: np.ndarray, style: Style
 ) -> list[np.ndarray]:
     """[class, place] for each layer at one rank. `shares` are those of the classes after the first."""
-    tensors, noise, profiles = targets.by_rank[rank - 1], targets.noise, []
+    tensors, noise, profiles = signals.by_rank[rank - 1], signals.noise, []
     if len(shares):
         labels = _misfits(
-            signal_covariances(targets, rank, axis, bases.shape[1]), bases[1:], shares, style.water
+            signal_covariances(signals, rank, axis, bases.shape[1]), bases[1:], shares, style.water
         ).argmin(axis=1)
     for layer in range(rank):
-        slices = slices_along(tensors[:, layer, None], axis, targets.head)
+        slices = slices_along(tensors[:, layer, None], axis, signals.head)
         whole_cell = _typical_shares(slices, bases[:1], np.zeros(len(slices), int), noise, style.power)
         if len(shares):
             # The whole cell's basis, with its profile flattened, stays for users who fit no class.
@@ -104,30 +104,30 @@ def _profiles(
 
 
 def learn_axis(
-    targets: Targets, axis: int, max_rank: int, style: Style, rng: np.random.Generator
+    signals: Signals, axis: int, max_rank: int, style: Style, rng: np.random.Generator
 ) -> AxisClasses:
     """Classes from the first layer, and their profiles for every layer of every rank."""
-    size = targets.head if axis == DELAY else targets.by_rank[0].shape[axis]
+    size = signals.head if axis == DELAY else signals.by_rank[0].shape[axis]
     users = slice(_MOST_COVARIANCE_ENTRIES // size**2)
-    targets = targets._replace(
-        by_rank=[tensors[users] for tensors in targets.by_rank], noise=targets.noise[users]
+    signals = signals._replace(
+        by_rank=[tensors[users] for tensors in signals.by_rank], noise=signals.noise[users]
     )
     affordable = min(
-        len(targets.noise) // _SAMPLES_PER_CLASS,
+        len(signals.noise) // _SAMPLES_PER_CLASS,
         _MOST_BYTES // (8 * size**2),
         1 << style.bits[axis - X],
         size**3,
     )
     count = 1 << max(affordable, 1).bit_length() - 1
 
-    covariances = symmetrised(signal_covariances(targets, 1, axis, size), axis, targets.is_mirrored)
+    covariances = symmetrised(signal_covariances(signals, 1, axis, size), axis, signals.is_mirrored)
     bases, shares = _eigen(covariances.mean(axis=0, keepdims=True))[0], np.empty((0, size))
     if count > 1:
-        weights = count_dimensions(targets) ** style.emphasis if style.emphasis else np.ones(len(covariances))
+        weights = count_dimensions(signals) ** style.emphasis if style.emphasis else np.ones(len(covariances))
         learnt, shares = _cluster(covariances, weights / weights.mean(), count - 1, style.water, rng)
         bases = np.concatenate([bases, learnt])
     by_rank = [
-        _profiles(targets, rank + 1, axis, bases, shares, style) for rank in range(len(targets.by_rank))
+        _profiles(signals, rank + 1, axis, bases, shares, style) for rank in range(len(signals.by_rank))
     ]
     while len(by_rank) < max_rank:  # the set has too few UE antennas to show these
         by_rank.append([*by_rank[-1], _flattened(by_rank[-1][-1], _WEAKER_LAYER)])

@@ -7,10 +7,10 @@ import numpy as np
 
 from csifb_kernel._codecs.adaptive.learning import MOST_TIMING_BITS, SYMBOL, timings_of
 
+from ..timing import coherence, has_timing
+
 _LEAST_SUBCARRIERS = 4
-_UNITS_PER_TAP = 4
-# Neighbouring subcarriers must correlate this many times as much as chance would have it.
-_CLEARLY = 1.5
+_UNITS_PER_TAP = 4  # each doubling costs a bit, and sharpens the delay classes
 _COHERENT = 0.95  # of the neighbours' correlation, which must be left at the lag that is used
 
 
@@ -19,23 +19,13 @@ class Timing(NamedTuple):
     lag: int
 
 
-def _correlation(channels: np.ndarray, lag: int) -> float:
-    return float(
-        np.abs(np.vecdot(channels[..., :-lag], channels[..., lag:]).sum(axis=1)).mean()
-        / channels[0, :, lag:].size
-    )
-
-
 def learn_timing(channels: np.ndarray) -> Timing:
     """A longer lag measures better in noise, until the channel itself changes over it."""
-    _, num_antennas, num_subcarriers = channels.shape
-    if num_subcarriers < _LEAST_SUBCARRIERS:
+    num_subcarriers = channels.shape[2]
+    if num_subcarriers < _LEAST_SUBCARRIERS or not has_timing(channels):
         return Timing(0, 1)
-    nearest = _correlation(channels, 1)
-    if nearest < _CLEARLY / math.sqrt(num_antennas * (num_subcarriers - 1)):
-        return Timing(0, 1)
-    lag = 1
-    while 8 * lag <= num_subcarriers and _correlation(channels, 2 * lag) > _COHERENT * nearest:
+    lag, nearest = 1, coherence(channels, 1)
+    while 8 * lag <= num_subcarriers and coherence(channels, 2 * lag) > _COHERENT * nearest:
         lag *= 2
     return Timing(min(math.ceil(math.log2(_UNITS_PER_TAP * num_subcarriers)), MOST_TIMING_BITS), lag)
 

@@ -8,6 +8,7 @@ import scipy.special
 
 from ..._channels.blocks import normalise
 from ..job import Job
+from ..timing import has_timing
 
 _SAMPLES = 256
 _LEAST_SAMPLES = 16
@@ -16,7 +17,6 @@ _ANTENNAS = 16
 _STEPS_PER_TAP = 4
 # With perfect timing, the standard scenarios reach 1.15.
 _CLEARLY_WIDER = 1.25
-_TIMES_CHANCE = 1.5
 
 
 def _delay_profiles(channels: np.ndarray) -> np.ndarray:
@@ -41,13 +41,6 @@ def timing_spread(channels: np.ndarray) -> float:
     return float(np.exp(entropy - aligned_entropy))
 
 
-def _has_timing(channels: np.ndarray) -> bool:
-    """Whether neighbouring subcarriers are more alike than chance. Otherwise a centroid is noise."""
-    alike = np.abs(np.sum(channels[..., 1:] * channels[..., :-1].conj(), axis=(1, 2)))
-    energies = np.square(np.abs(channels)).sum(axis=(1, 2))
-    return bool(alike.sum() > _TIMES_CHANCE * energies.sum() / np.sqrt(channels[0].size))
-
-
 def warn_if_timing_is_spread(job: Job) -> None:
     num_antennas, num_subcarriers = job.geometry.shape
     if job.num_samples < _LEAST_SAMPLES or num_subcarriers < _LEAST_SUBCARRIERS:
@@ -56,7 +49,7 @@ def warn_if_timing_is_spread(job: Job) -> None:
     rows = np.unique(np.linspace(0, job.num_samples - 1, _SAMPLES).astype(int)).tolist()
     antennas = slice(None, None, -(-num_antennas // _ANTENNAS))
     sample = np.concatenate([normalise(job.channels[row : row + 1], row)[:, antennas].copy() for row in rows])
-    if _has_timing(sample) and (spread := timing_spread(sample)) > _CLEARLY_WIDER:
+    if has_timing(sample) and (spread := timing_spread(sample)) > _CLEARLY_WIDER:
         warnings.warn(
             f"the channels differ in timing, which makes their delay profile {spread:.1f} times as wide, and "
             "the pca codec loses much of its quality to that. Use codec 'adaptive', which sends each "

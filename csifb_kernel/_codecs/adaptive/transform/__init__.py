@@ -1,1 +1,1 @@
-"""From columns to coefficients in the order of their expected size, and back."""
+"""From a signal to coefficients and back: timing, delay basis, steering, KLTs and denoising."""

@@ -20,8 +20,11 @@ MOST_ATTENUATION = 127
 
 
 def precisions(bases: np.ndarray, shares: np.ndarray, water: float) -> tuple[np.ndarray, np.ndarray]:
-    """Matrices and constants such that <matrix, C> + constant is a class's Gaussian misfit to a
-    covariance C of unit trace. Directions below `water` times the mean get no bits, so they do not count."""
+    """Each class's R^-1 and log det R. Its misfit to a covariance C is tr(R^-1 C) + log det R.
+
+    That is the Gaussian negative log-likelihood. Directions below `water` times the mean get no bits,
+    so `water` is added to R's eigenvalues to keep them from counting.
+    """
     variances = shares / shares.sum(axis=1, keepdims=True) + water / shares.shape[1]
     return (bases / variances[:, None, :]) @ bases.conj().swapaxes(1, 2), np.log(variances).sum(axis=1)
 

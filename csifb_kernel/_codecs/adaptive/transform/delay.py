@@ -1,4 +1,4 @@
-"""Between columns and their projections on the cell's delay vectors.
+"""Between columns and their projections on the cell's delay basis F: tensor = columns @ conj(F).
 
 The band is first folded about its middle, into sums and differences of mirrored columns. That
 makes the delay vectors of a stationary channel real, which halves the cost of the product. The
@@ -17,9 +17,9 @@ from ...._compute.structs import part
 from ...._compute.vector import LANES, at, load, store, times_i, times_imag, times_real
 
 DELAY_BLOCK = 8  # delay vectors beyond the head come in blocks of this many
-_PROBED_ROWS = 16
-_FLAT = 1.3  # two measures of white noise differ by less
-_LAST = 4
+_PROBED_ROWS = 16  # fewer are quicker, and mistake more weak echoes for noise
+_FLAT = 1.3  # two measures of white noise differ by less. A higher ratio stops sooner
+_LAST = 4  # delays that are enough to measure the noise in
 _CACHED_ROWS = 4  # so few stay in the first cache between two steps
 
 
@@ -30,14 +30,18 @@ class DelayBasis(NamedTuple):
     head: int
 
 
-def folded(basis: np.ndarray) -> np.ndarray:
-    half = len(basis) // 2
-    low, high = basis[:half], basis[::-1][:half]
-    return np.concatenate([(low + high) / 2, 0.5j * (low - high), basis[half : len(basis) - half]])
+def folded(rows: np.ndarray) -> np.ndarray:
+    """The fold along the first axis as a unitary map: sums, then i times differences, then any middle."""
+    half = len(rows) // 2
+    low, high = rows[:half], rows[::-1][:half]
+    return np.concatenate(
+        [(low + high) * 0.5**0.5, (low - high) * 0.5**0.5 * 1j, rows[half : len(rows) - half]]
+    )
 
 
 def new_delay_basis(basis: np.ndarray, head: int, *, encoding: bool) -> DelayBasis:
-    table = folded(basis)
+    table = folded(basis.astype(complex))
+    table[: len(basis) // 2 * 2] *= 0.5**0.5  # `fold` leaves this factor out
     is_real = not table.imag.any()
     analysis, synthesis = (table * (1 + 1j),) * 2 if is_real else (table.conj(), table)
     return DelayBasis(aligned(analysis if encoding else analysis[:0]), aligned(synthesis.T), is_real, head)
@@ -101,9 +105,21 @@ def _unfold(band: np.ndarray, ramp: np.ndarray, num_rows: int, num_columns: int,
 
 
 @inline
-def _level(tensor: Window, num_rows: int, first: int, stop: int) -> float:
-    """The mean energy of an entry, over a range of delays."""
+def _mean_energy(tensor: Window, num_rows: int, first: int, stop: int) -> float:
+    """Of an entry, over a range of delays."""
     return window_energy((tensor[0], first, tensor[2]), num_rows, stop - first) / (num_rows * (stop - first))
+
+
+@kernel
+def _project_on(
+    basis: DelayBasis, band: np.ndarray, num_rows: int, skip: int, first: int, stop: int, out: np.ndarray
+) -> float:
+    """Project every `skip`th row on a range of delay vectors. Returns the mean energy of the results."""
+    (num_columns, num_delays), count = basis.analysis.shape, (num_rows + skip - 1) // skip
+    table = part(basis.analysis, 0, (basis.analysis.size,)), first, num_delays
+    results = out, first, skip * num_delays
+    _product(basis, (band, 0, skip * num_columns), table, results, (count, num_columns, stop - first))
+    return _mean_energy(results, count, first, stop)
 
 
 @kernel
@@ -116,39 +132,28 @@ def project(
     least: int,
     out: np.ndarray,
 ) -> tuple[int, float]:
-    """Project a folded band of that mean entry power on the delay vectors that it fills, `least` or more.
+    """Project a folded band [row, column] on as many delay vectors as it fills, into out[row, delay].
 
-    Returns that number, and the most power that white noise can have.
+    It starts with the head, or with `least` delays, and goes on block by block. By Parseval's theorem,
+    the delays after the first w of C hold a mean energy of
+
+        floor = (C * power - sum over d < w of mean |out[:, d]|^2) / (C - w)
+
+    White noise is flat over the delays. So it stops when a few rows of the next block show about that
+    same energy, unless the floor is above `most_noise`. Returns w, and the most that the noise can be.
     """
     num_columns, num_delays = basis.analysis.shape
-    table, tensor = part(basis.analysis, 0, (basis.analysis.size,)), (out, 0, num_delays)
     skip = max(num_rows // _PROBED_ROWS, 1) | 1  # odd, so as to visit every row of a panel
-    first, stop, outside, few = 0, max(basis.head, least), power * num_columns, (num_rows + skip - 1) // skip
+    first, stop, outside = 0, max(basis.head, least), power * num_columns
     while True:
-        _product(
-            basis,
-            (band, 0, num_columns),
-            (table, first, num_delays),
-            (out, first, num_delays),
-            (num_rows, num_columns, stop - first),
-        )
-        outside -= _level(tensor, num_rows, first, stop) * (stop - first)
+        outside -= _project_on(basis, band, num_rows, 1, first, stop, out) * (stop - first)
         floor, first, stop = outside / max(num_columns - stop, 1), stop, min(stop + DELAY_BLOCK, num_delays)
         if first == stop:
             break
-        # Most users have nothing but noise left after the head, which a few rows are enough to show.
-        probe = out, first, skip * num_delays
-        _product(
-            basis,
-            (band, 0, skip * num_columns),
-            (table, first, num_delays),
-            probe,
-            (few, num_columns, stop - first),
-        )
-        following = _level(probe, few, first, stop)
+        following = _project_on(basis, band, num_rows, skip, first, stop, out)
         if following < _FLAT * floor and floor < _FLAT * min(following, most_noise):
             return first, floor
-    latest = _level(tensor, num_rows, max(stop - _LAST, 0), stop)
+    latest = _mean_energy((out, 0, num_delays), num_rows, max(stop - _LAST, 0), stop)
     return stop, max(min(floor, _FLAT * latest), 0.0) if num_columns - stop >= _LAST else latest
 
 
@@ -180,7 +185,7 @@ def count_used(basis: DelayBasis, coefficients: np.ndarray, num_rows: int) -> in
     stop = num_delays = len(basis.synthesis)
     while stop > basis.head:
         first = basis.head + (stop - basis.head - 1) // DELAY_BLOCK * DELAY_BLOCK
-        if _level((coefficients, 0, num_delays), num_rows, first, stop) > 0:
+        if _mean_energy((coefficients, 0, num_delays), num_rows, first, stop) > 0:
             break
         stop = first
     return stop

@@ -1,0 +1,205 @@
+"""A range coder that can use a payload to its last bit.
+
+The payload, followed by zeros, is a binary fraction inside the interval of the coded symbols. If
+their probabilities multiply to at least 2^-bits, that interval holds a fraction of `bits` bits.
+The caller keeps to this by adding up costs.
+
+Both sides work in a `tape` with a word for each byte and room beyond the last, so neither has a
+branch for a carry or for the end. A coder is a value, not an array, so that it stays in registers.
+"""
+
+import numpy as np
+
+from ...._compute.buffers import zeros
+from ...._compute.jit import inline, kernel
+from ...._compute.products import clear
+from ...._compute.vector import at
+
+PROBABILITY_BITS = 16
+COST_BITS = 12  # costs and budgets count 1/4096 bit
+_WINDOW_BYTES = 6
+_WINDOW = 1 << 8 * _WINDOW_BYTES
+_LEAST_WIDTH = _WINDOW >> 8
+_SPARE_BYTES = 32  # a payload that no encoder wrote can overrun by a header or a coefficient
+
+Writer = tuple[int, int]  # the interval's width, and the place on the tape
+Reader = tuple[int, int, int]  # the same, after the payload's offset from the interval's low end
+
+
+def new_tape(max_bits: int) -> np.ndarray:
+    return zeros(max_bits // 8 + _SPARE_BYTES, np.int64)
+
+
+def costs_of(frequencies: np.ndarray) -> np.ndarray:
+    """An upper bound on -log2(frequency / 2^16). Logarithms by squaring keep this in integers."""
+    powers = 1 << np.arange(1, PROBABILITY_BITS + 1)
+    logs = np.searchsorted(powers, frequencies, side="right").astype(np.int64)
+    mantissas = frequencies << (30 - logs)
+    for _ in range(COST_BITS):
+        mantissas = mantissas**2 >> 30
+        digits = mantissas >> 31
+        logs, mantissas = 2 * logs + digits, mantissas >> digits
+    # The extra unit covers the range coder's own rounding.
+    return np.asarray((PROBABILITY_BITS << COST_BITS) - logs + 1)
+
+
+@inline
+def _missing_bytes(width: int) -> int:
+    return (width < _LEAST_WIDTH) + (width < _LEAST_WIDTH >> 8)
+
+
+@inline
+def start_writing(tape: np.ndarray, bits: int) -> Writer:
+    clear(tape, 0, bits // 8 + _SPARE_BYTES)
+    return _WINDOW, 0
+
+
+@inline
+def put(writer: Writer, tape: np.ndarray, start: int, size: int, total_bits: int) -> Writer:
+    """Narrow to the part [start, start + size) of 2^total_bits, for total_bits up to 16."""
+    unit, place = writer[0] >> total_bits, writer[1]
+    tape[np.uint64(place)] += unit * start
+    count = _missing_bytes(unit * size)
+    return unit * size << 8 * count, place + count
+
+
+@inline
+def put_first(writer: Writer, tape: np.ndarray, size: int) -> Writer:
+    """`put` for the first symbol of a context, which is often so likely that no byte is finished."""
+    width = (writer[0] >> PROBABILITY_BITS) * size
+    return (width, writer[1]) if width >= _LEAST_WIDTH else put(writer, tape, 0, size, PROBABILITY_BITS)
+
+
+@inline
+def put_bits(writer: Writer, tape: np.ndarray, value: int, count: int) -> Writer:
+    return put(writer, tape, value, 1, count)
+
+
+@inline
+def golomb_bits(value: int, order: int) -> int:
+    """The length of a number's exponential-Golomb code."""
+    extra = 0
+    while (value >> order) + 1 >> extra + 1:
+        extra += 1
+    return 2 * extra + 1 + order
+
+
+@kernel
+def put_golomb(writer: Writer, tape: np.ndarray, value: int, order: int) -> Writer:
+    extra = (golomb_bits(value, order) - order) // 2
+    for index in range(extra + 1):
+        writer = put_bits(writer, tape, 1 if index < extra else 0, 1)
+    return put_bits(writer, tape, value - (((1 << extra) - 1) << order), extra + order)
+
+
+@kernel
+def finish(tape: np.ndarray, bits: int, out: np.ndarray) -> None:
+    """Write the first fraction of `bits` bits from the interval's low end on."""
+    size, carry = (bits + 7) // 8, 0
+    tape[size] += (_WINDOW << 8 * size - bits) - 1
+    for place in range(size, -_WINDOW_BYTES, -1):  # each word's lowest byte lies five places after it
+        carry = (carry >> 8) + (at(tape, place) if place >= 0 else 0)
+        if place + _WINDOW_BYTES <= size:
+            out[np.uint64(place + _WINDOW_BYTES - 1)] = carry & 0xFF
+    if size:
+        out[size - 1] &= 0xFF << 8 * size - bits & 0xFF
+
+
+@kernel
+def start_reading(payload: np.ndarray, bits: int, tape: np.ndarray) -> Reader:
+    size, offset = (bits + 7) // 8, 0
+    for place in range(np.uint64(size)):
+        tape[place] = payload[place]
+    clear(tape, size, bits // 8 + _SPARE_BYTES)
+    if size:
+        tape[size - 1] &= 0xFF << 8 * size - bits
+    for place in range(_WINDOW_BYTES):
+        offset = offset << 8 | at(tape, place)
+    return offset, _WINDOW, _WINDOW_BYTES
+
+
+@inline
+def lies_below(reader: Reader, stop: int) -> bool:
+    """Whether the payload lies in the first `stop` of 2^16 equal parts."""
+    return reader[0] < (reader[1] >> PROBABILITY_BITS) * stop
+
+
+@inline
+def take(reader: Reader, tape: np.ndarray, start: int, size: int, total_bits: int) -> Reader:
+    """The decoder's side of `put`."""
+    unit, place = reader[1] >> total_bits, reader[2]
+    # Only a payload that no encoder wrote lies beyond the interval.
+    offset = min(reader[0] - unit * start, unit * size - 1)
+    count, following = _missing_bytes(unit * size), at(tape, place) << 8 | at(tape, place + 1)
+    return offset << 8 * count | following >> 16 - 8 * count, unit * size << 8 * count, place + count
+
+
+@inline
+def take_first(reader: Reader, tape: np.ndarray, size: int) -> Reader:
+    width = (reader[1] >> PROBABILITY_BITS) * size
+    return (
+        (reader[0], width, reader[2])
+        if width >= _LEAST_WIDTH
+        else take(reader, tape, 0, size, PROBABILITY_BITS)
+    )
+
+
+@inline
+def take_flag(reader: Reader, tape: np.ndarray, count: int) -> tuple[Reader, int]:
+    """`take_bits` for no bit or one, without the division."""
+    value = int(reader[0] >= reader[1] >> count)
+    return take(reader, tape, value, 1, count), value
+
+
+@kernel
+def take_bits(reader: Reader, tape: np.ndarray, count: int) -> tuple[Reader, int]:
+    value = min(reader[0] // (reader[1] >> count), (1 << count) - 1)
+    return take(reader, tape, value, 1, count), value
+
+
+@kernel
+def take_golomb(reader: Reader, tape: np.ndarray, order: int) -> tuple[Reader, int]:
+    extra = 0
+    while True:
+        reader, more = take_flag(reader, tape, 1)
+        if more == 0 or extra + order == PROBABILITY_BITS:
+            break
+        extra += 1
+    reader, rest = take_bits(reader, tape, extra + order)
+    return reader, rest + (((1 << extra) - 1) << order)
+
+
+@inline
+def _folded(value: int) -> int:
+    return 2 * value if value >= 0 else -2 * value - 1
+
+
+@inline
+def signed_bits(value: int, order: int) -> int:
+    return golomb_bits(_folded(value), order)
+
+
+@inline
+def put_signed(writer: Writer, tape: np.ndarray, value: int, order: int) -> Writer:
+    return put_golomb(writer, tape, _folded(value), order)
+
+
+@inline
+def take_signed(reader: Reader, tape: np.ndarray, order: int) -> tuple[Reader, int]:
+    reader, folded = take_golomb(reader, tape, order)
+    return reader, -(folded + 1) // 2 if folded & 1 else folded // 2
+
+
+@kernel
+def budget_after(writer: Writer, bits: int) -> int:
+    """What is left of a payload after raw fields. One unit covers the coder's rounding so far."""
+    width, used = writer[0], 8 * writer[1]
+    while width < _WINDOW:
+        width, used = width << 1, used + 1
+    return (bits - used << COST_BITS) - 1
+
+
+@inline
+def writer_at(reader: Reader) -> Writer:
+    """Where the encoder stood when it had written what the reader has taken."""
+    return reader[1], reader[2] - _WINDOW_BYTES

@@ -1,0 +1,106 @@
+"""The scan: the order in which coefficients are coded, by falling expected variance.
+
+A log-variance is held as an attenuation, a = -4 log2(variance), where a whole layer has a variance
+of 1. The KLT is separable, so a coefficient's attenuation is the sum of its three axes'. The order
+follows from the classes in integers alone, so both sides agree on it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compute.buffers import zeros
+from ...._compute.jit import inline, kernel
+from ...._compute.products import clear
+from ...._compute.vector import at
+from ..transform.classes import MOST_ATTENUATION, first_profile
+from ..transform.klt import Axes, Classes, count_delays
+
+NUM_ATTENUATIONS = 3 * MOST_ATTENUATION + 1
+_PLACE = (1 << 32) - 1
+
+
+class Scan(NamedTuple):
+    entries: np.ndarray  # one for each place in the scan: see `entry_of`
+    counts: np.ndarray  # of the entries with each attenuation
+    beam_attenuations: np.ndarray  # [layer, beam]
+    places: np.ndarray  # for each attenuation: where its next entry goes
+
+
+class Residual(NamedTuple):
+    """The variances that inter prediction should leave. Zeros describe an intra report."""
+
+    gain: int  # the prediction gain, in steps of attenuation
+    floor: int  # the attenuation of the reference's own error, which no prediction removes
+
+
+def new_scan(entries: np.ndarray, max_rank: int, num_beams: int) -> Scan:
+    counts, places = zeros((2, NUM_ATTENUATIONS), np.int64)
+    return Scan(entries, counts, zeros((max_rank, num_beams), np.int64), places)
+
+
+@inline
+def entry_of(attenuation: int, position: int, beam_group: int, delay_group: int) -> int:
+    """A coefficient's attenuation, its position in the tensor, and its two groups of neighbours."""
+    return attenuation << 52 | position << 32 | beam_group << 16 | delay_group
+
+
+@inline
+def attenuation_of(entry: int) -> int:
+    return entry >> 52
+
+
+@inline
+def position_of(entry: int) -> int:
+    return entry >> 32 & 0xFFFFF
+
+
+@inline
+def groups_of(entry: int) -> tuple[int, int]:
+    return entry >> 16 & 0xFFFF, entry & 0xFFFF
+
+
+@inline
+def _after_prediction(attenuation: int, residual: Residual) -> int:
+    """It never falls as the attenuation rises, so the order of the scan stays the same."""
+    reference_error = max(attenuation, (attenuation + 3 * residual.floor) >> 2)
+    return min(attenuation + residual.gain, reference_error, NUM_ATTENUATIONS - 1)
+
+
+@kernel
+def build_scan(
+    scan: Scan, axes: Axes, classes: Classes, rank: int, num_antennas: int, residual: Residual
+) -> None:
+    """A counting sort by attenuation, then by layer, delay and antenna."""
+    beams, places, num_delays = scan.beam_attenuations, scan.places, count_delays(axes)
+    num_beams = beams.shape[1]
+    clear(places, 0, NUM_ATTENUATIONS)
+    for layer in range(rank):
+        profile, beam = first_profile(rank) + layer, 0
+        for along_x in axes.x.attenuations[profile, classes[0]]:
+            for along_y in axes.y.attenuations[profile, classes[1]]:
+                beams[layer, beam] = int(along_x) + int(along_y)
+                beam += 1
+        # In both passes neighbouring beams differ in attenuation, so no increment waits for the last.
+        for of_delay in axes.delay.attenuations[profile, classes[2]]:
+            for beam in range(num_beams):
+                places[np.uint64(int(of_delay) + at(beams, layer * num_beams + beam))] += 1
+    clear(scan.counts, 0, NUM_ATTENUATIONS)
+    num_planes, place = num_antennas // num_beams, 0
+    for attenuation in range(NUM_ATTENUATIONS):
+        count, expected = at(places, attenuation) * num_planes, _after_prediction(attenuation, residual)
+        places[attenuation] = entry_of(expected, 0, 0, 0) + place
+        scan.counts[np.uint64(expected)] += count
+        place += count
+    for layer in range(rank):
+        delays = axes.delay.attenuations[first_profile(rank) + layer, classes[2]]
+        for delay in range(num_delays):
+            for plane in range(layer * num_antennas, (layer + 1) * num_antennas, num_beams):
+                # Layers and polarisations share a beam's group, and each layer has its own for a delay.
+                entry = entry_of(0, plane * num_delays + delay, 0, num_beams + layer * num_delays + delay)
+                for beam in range(num_beams):
+                    attenuation = int(at(delays, delay)) + at(beams, layer * num_beams + beam)
+                    place = at(places, attenuation)
+                    scan.entries[np.uint64(place & _PLACE)] = (place & ~_PLACE) + entry
+                    places[np.uint64(attenuation)] = place + 1
+                    entry += entry_of(0, num_delays, 1, 0)

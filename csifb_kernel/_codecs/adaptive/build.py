@@ -1,0 +1,129 @@
+"""From a model's parameters to its kernels: tables that all threads share, and scratch for each."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._compute.buffers import aligned, as_tables, overlaid, round_up, zeros
+from ..._compute.vector import LANES
+from ..._format.geometry import MAX_UE_ANTENNAS
+from .bitstream.coefficients import Coder, new_slots
+from .bitstream.contexts import Contexts
+from .bitstream.range_coder import new_tape
+from .bitstream.scan import new_scan
+from .candidates import NUM_SLOTS
+from .decoder import AdaptiveDecoder
+from .encoder import AdaptiveEncoder
+from .inter.reference import Weights
+from .quantise.forecast import new_energies
+from .quantise.rate_control import Quantiser
+from .source.anchors import Anchoring
+from .source.channel import ChannelSource
+from .source.layers import new_lanczos
+from .source.precoder import PrecoderSource
+from .stages import Stages
+from .transform.chain import Transform
+from .transform.delay import new_delay_basis
+from .transform.klt import Axes, new_tensors
+from .transform.noise import new_denoiser
+from .transform.steering import new_panel
+from .transform.timing import TimingSearch
+
+if TYPE_CHECKING:
+    from .codec import AdaptiveCodec
+
+
+class KernelBuilder:
+    """Makes one side's tables once. Each kernel that it returns has scratch of its own."""
+
+    def __init__(self, codec: "AdaptiveCodec", *, encoding: bool) -> None:
+        settings, (num_x, num_y, head) = codec.settings, (axis.bases.shape[1] for axis in codec.axes)
+        self._codec, self._encoding = codec, encoding
+        self._panel = new_panel(num_x, num_y, settings.calibration, settings.steering_bits)
+        self._basis = new_delay_basis(codec.delay_basis, head, encoding=encoding)
+        self._axes = Axes(*(axis.tables(settings.water, encoding=encoding) for axis in codec.axes))
+        self._weights = Weights(aligned(settings.weights.values, "f4"), aligned(settings.weights.gains, "i8"))
+        self._contexts = codec.probabilities.tables()
+        as_tables((self._panel, self._basis, self._axes, self._weights, self._contexts))
+        self._num_columns, self._num_delays = codec.delay_basis.shape
+        self._num_rows = settings.max_rank * codec.geometry.num_antennas
+        self._stride = round_up(self._num_columns, LANES)
+
+    def encoder(self) -> AdaptiveEncoder:
+        codec, size = self._codec, self._codec.geometry.size
+        if codec.subband:  # once its layers are found, the channel's room is free
+            channel, *buffers = overlaid(MAX_UE_ANTENNAS * size, *self._buffer_sizes())
+        else:
+            channel, *buffers = map(zeros, (size, *self._buffer_sizes()))
+        stages = self._stages(*buffers)
+        energies = new_energies(len(stages.coder.scan.entries))
+        quantiser = Quantiser(codec.settings.rule, codec.settings.step_order, energies)
+        return AdaptiveEncoder(channel, stages, quantiser)
+
+    def decoder(self) -> AdaptiveDecoder:
+        return AdaptiveDecoder(self._stages(*map(zeros, self._buffer_sizes())), self._codec.settings.rule)
+
+    def _buffer_sizes(self) -> list[int]:
+        """For the arguments of `_stages`."""
+        rows, size = self._num_rows, self._num_rows * self._num_delays
+        synthesised = rows * self._stride if self._encoding or self._codec.subband else 0
+        return [synthesised, size, rows * self._num_columns, *[size + LANES] * 3]
+
+    def _stages(self, synthesised: np.ndarray, scan: np.ndarray, *buffers: np.ndarray) -> Stages:
+        source = self._source(synthesised.reshape(-1, self._stride))
+        coder = self._coder(scan.view(np.int64))
+        return Stages(source, self._transform(*buffers), self._weights, self._codec.syntax, coder)
+
+    def _source(self, synthesised: np.ndarray) -> ChannelSource | PrecoderSource:
+        codec, settings, num_antennas = self._codec, self._codec.settings, self._codec.geometry.num_antennas
+        if not codec.subband:
+            return ChannelSource(settings.timing_bits, synthesised, zeros(self._stride))
+        max_rank, subband = (settings.max_rank, codec.subband) if self._encoding else (0, 0)
+        return PrecoderSource(
+            codec.subband,
+            Anchoring(num_antennas * self._num_delays, settings.choice_bits),
+            synthesised,
+            zeros((max_rank * num_antennas, self._stride)),
+            new_lanczos(num_antennas, MAX_UE_ANTENNAS * subband, max_rank, self._stride),
+            zeros(self._stride + num_antennas),
+        )
+
+    def _transform(
+        self, band: np.ndarray, tensor: np.ndarray, spare: np.ndarray, coefficients: np.ndarray
+    ) -> Transform:
+        codec, settings, panel = self._codec, self._codec.settings, self._panel
+        transform = Transform(
+            codec.geometry.num_antennas,
+            self._num_columns,
+            panel,
+            self._basis,
+            self._axes,
+            int(settings.measures_noise),
+            0.0 if settings.measures_noise else float(codec.noise_share),
+            zeros(codec.geometry.num_antennas),
+            zeros(self._num_columns // 2),
+            band,
+            new_tensors(self._axes, tensor, spare),
+            coefficients,
+        )
+        if codec.subband:
+            return transform._replace(beam_lags=zeros(panel.num_x))
+        sizes = self._num_rows, self._num_columns, self._basis.head
+        return transform._replace(
+            timing_search=TimingSearch(settings.timing_bits, settings.usual_timing, settings.timing_lag),
+            denoiser=new_denoiser((panel.num_x, panel.num_y), *sizes, codec.noise_share),
+        )
+
+    def _coder(self, entries: np.ndarray) -> Coder:
+        settings, max_bits = self._codec.settings, self._codec.max_bits
+        num_beams = self._panel.num_x * self._panel.num_y
+        offsets = zeros(num_beams + settings.max_rank * self._num_delays, np.int64)
+        # A nonzero has a sign, so it takes a bit at least, and in any model worth having more than three.
+        num_slots, most_nonzeros = (NUM_SLOTS, max_bits // 3) if self._encoding else (1, max_bits)
+        return Coder(
+            new_scan(entries, settings.max_rank, num_beams),
+            Contexts(*self._contexts, offsets),
+            settings.reach,
+            *new_slots(num_slots, len(entries), most_nonzeros),
+            new_tape(max_bits),
+        )

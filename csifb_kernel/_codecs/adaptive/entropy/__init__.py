@@ -1,1 +1,0 @@
-"""From coefficients to bits, and back."""

@@ -1,0 +1,1 @@
+"""Inter prediction: coding a report against the reference that its stream keeps."""

@@ -1,0 +1,1 @@
+"""From coefficients to quantisation indices that fill a payload, and back."""

@@ -1,0 +1,63 @@
+"""The rate model: the bits that a step will take, from a histogram of the coefficients' energies.
+
+    bits(step) = 1 + sum over coefficients above a threshold of max(6, 4.5 + log2(|c|^2 / step size^2))
+
+The two constants are the mean costs that the coder reaches on urban channels. Rate control corrects
+the forecast after each pass, so a poor one costs time and little quality.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compute.buffers import zeros
+from ...._compute.jit import inline, kernel
+from ...._compute.products import clear
+from ...._compute.vector import at
+from ..bitstream.scan import Scan, attenuation_of, position_of
+from .steps import FINEST_STEP
+
+SMALLEST_SENT = 4  # in attenuation below the squared step: half of it
+_LEAST_BITS, _BITS_AT_THE_STEP = 6.0, 4.5  # the least includes the zeros around a coefficient
+
+
+class Energies(NamedTuple):
+    by_place: np.ndarray  # each coefficient's own energy, as an attenuation
+    histogram: np.ndarray
+
+
+def new_energies(scan_size: int) -> Energies:
+    return Energies(zeros(scan_size, np.uint8), zeros(FINEST_STEP + 8, np.int64))
+
+
+@kernel
+def measure_energies(
+    energies: Energies, scan: Scan, coefficients: np.ndarray, places: tuple[int, int], deepest: int
+) -> int:
+    """Measure a range of the scan, down to an expected attenuation. Returns the place after the last."""
+    histogram = energies.histogram
+    clear(histogram, 0, len(histogram))
+    for place in range(places[0], places[1]):
+        entry = at(scan.entries, place)
+        if attenuation_of(entry) > deepest:
+            return place
+        value = at(coefficients, position_of(entry))
+        # A float's leading bits are its logarithm, near enough.
+        digits = int(np.float32(value.real * value.real + value.imag * value.imag).view(np.int32))
+        attenuation = min(max((127 << 2) - (digits >> 21), 0), len(histogram) - 1)
+        energies.by_place[np.uint64(place)] = attenuation
+        histogram[np.uint64(attenuation)] += 1
+    return places[1]
+
+
+@inline
+def bits_for(attenuation: int, step: int) -> float:
+    return max(_LEAST_BITS, _BITS_AT_THE_STEP + (step - attenuation) / 4)
+
+
+@kernel
+def forecast_bits(energies: Energies, step: int) -> float:
+    bits = 1.0
+    for attenuation in range(min(step + SMALLEST_SENT, len(energies.histogram))):
+        bits += at(energies.histogram, attenuation) * bits_for(attenuation, step)
+    return bits

@@ -1,0 +1,109 @@
+"""Rate control: the search for the step at which RDOQ removes the most energy within the budget.
+
+    step = argmax captured(step)   subject to   bits(step) <= budget
+
+The forecast picks the first step. A pass that ends far from the budget corrects the forecast, which
+picks the next. A short payload is quick to quantise and luck counts for more, so it also tries the
+neighbouring steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compute.jit import inline, kernel
+from ...._compute.products import energy_of
+from ..bitstream.coefficients import Body, Coder
+from ..bitstream.range_coder import COST_BITS, signed_bits
+from .forecast import Energies, forecast_bits, measure_energies
+from .rdoq import MOST_MAGNITUDE, Trial, quantise
+from .steps import COARSEST_STEP, FINEST_STEP, StepRule, expected_step, step_spacing
+
+# Each trades the encoder's time for quality, and was tuned on a split of the uplink training sets.
+_MOST_PASSES = 6  # bounds the worst case
+_BITS_OF_EFFORT = 300  # passes go on until their lengths add up to this
+_TOLERANCE = 0.06  # of shortfall, in squared steps for each nonzero; it widens with every pass
+
+
+class Quantiser(NamedTuple):
+    rule: StepRule
+    step_order: int  # of the Golomb code for the step's offset
+    energies: Energies
+
+
+class Job(NamedTuple):
+    bits: int
+    budget: int  # what the header leaves, with a step offset of 0
+    first: int  # the first place in the scan; anchors come before
+    scan_size: int
+    noise: float  # in a coefficient, if the decoder is to shrink it
+    slot: int  # this slot and the next are free
+
+
+class Quantised(NamedTuple):
+    step_offset: int
+    body: Body
+    captured: float  # the energy that it removes
+
+
+@inline
+def _budget_at(quantiser: Quantiser, job: Job, offset: int) -> int:
+    order = quantiser.step_order
+    return job.budget - (signed_bits(offset, order) - signed_bits(0, order) << COST_BITS)
+
+
+@inline
+def _in_bits(budget: int) -> float:
+    return (budget + 1) / (1 << COST_BITS)
+
+
+@kernel
+def _fitting_offset(
+    quantiser: Quantiser, job: Job, expected: int, offset: int, span: tuple[int, int], correction: float
+) -> int:
+    """Walk within a span to the offset whose forecast comes closest to its budget."""
+    spacing, move, last_load = step_spacing(quantiser.rule, job.bits), 0, 0.0
+    while span[0] <= offset + move <= span[1] and _budget_at(quantiser, job, offset + move) > 0:
+        needed = correction * forecast_bits(quantiser.energies, expected + (offset + move) * spacing)
+        load = needed / _in_bits(_budget_at(quantiser, job, offset + move))
+        if (load * last_load - 1) * move > 0:
+            break
+        offset, move, last_load = offset + move, move or (1 if load < 1 else -1), load
+    return offset
+
+
+@kernel
+def fill_budget(quantiser: Quantiser, coder: Coder, job: Job, coefficients: np.ndarray) -> Quantised:
+    rule, energies = quantiser.rule, quantiser.energies
+    expected, spacing = expected_step(rule, coder.scan, job.bits), step_spacing(rule, job.bits)
+    # At a finer step than this, the largest coefficient might be clipped.
+    energy = min(max(energy_of(coefficients, job.scan_size), 1e-6), MOST_MAGNITUDE)
+    finest = min(int(4 * math.log2(MOST_MAGNITUDE**2 / energy)), FINEST_STEP)
+    span = least, most = -((expected - COARSEST_STEP) // spacing), (finest - expected) // spacing
+    whole_scan, deepest = (job.first, job.scan_size), expected + coder.reach
+    places = job.first, measure_energies(energies, coder.scan, coefficients, whole_scan, deepest)
+
+    best, correction = Quantised(0, Body(expected, job.slot, job.first, 0), -1.0), 1.0
+    offset = _fitting_offset(quantiser, job, expected, max(min(0, most), least), span, correction)
+    lowest = highest = offset  # of those tried
+    for count in range(1, _MOST_PASSES + 1):
+        step, budget = expected + offset * spacing, _budget_at(quantiser, job, offset)
+        if budget <= 0 or not least <= offset <= most:
+            break
+        trial = Trial(step, budget, forecast_bits(energies, step), correction, best.body.slot ^ 1)
+        outcome = quantise(coder, energies, coefficients, places, job.noise, trial)
+        captured = outcome.captured * 2 ** (-step / 4)
+        if captured > best.captured:
+            best = Quantised(offset, Body(step, trial.slot, job.first, outcome.num_nonzeros), captured)
+        is_close = outcome.shortfall < _TOLERANCE * count * count * (outcome.num_nonzeros + 1)
+        if is_close and count * job.bits > _BITS_OF_EFFORT:
+            break
+        measured = outcome.load * _in_bits(budget) / trial.forecast
+        correction = min(max(measured, correction / 3), correction * 3)
+        offset = _fitting_offset(quantiser, job, expected, offset, span, correction)
+        if lowest <= offset <= highest:
+            is_coarser = best.step_offset - lowest < highest - best.step_offset + (outcome.load > 1)
+            offset = lowest - 1 if is_coarser else highest + 1
+        lowest, highest = min(lowest, offset), max(highest, offset)
+    return Quantised(best.step_offset, best.body, max(best.captured, 0.0))

@@ -1,0 +1,39 @@
+"""The quantiser's step sizes, and the one that a payload is expected to use.
+
+A step is held as -8 log2(step size), so it equals the attenuation of a variance of one squared step.
+"""
+
+from typing import NamedTuple
+
+from ...._compute.jit import inline, kernel
+from ...._compute.vector import at
+from ..bitstream.scan import Scan
+
+COARSEST_STEP, FINEST_STEP = -16, 160
+
+
+class StepRule(NamedTuple):
+    over_water: int  # how much coarser than the water level the expected step is
+    most_spacing: int
+
+
+@kernel
+def expected_step(rule: StepRule, scan: Scan, bits: int) -> int:
+    """Reverse water-filling: the water level w solves sum(max(w - attenuation, 0)) / 4 = bits."""
+    water = above = quarter_bits = 0
+    while quarter_bits < 4 * bits and water < FINEST_STEP:
+        above += at(scan.counts, water)
+        water, quarter_bits = water + 1, quarter_bits + above
+    return water - rule.over_water
+
+
+@inline
+def step_spacing(rule: StepRule, bits: int) -> int:
+    """The distance between the steps on offer. A short payload cannot afford a fine choice."""
+    return min(1 if bits >= 512 else 2 if bits >= 128 else 3, rule.most_spacing)
+
+
+@inline
+def signalled_step(rule: StepRule, scan: Scan, bits: int, offset: int) -> int:
+    step = expected_step(rule, scan, bits) + offset * step_spacing(rule, bits)
+    return min(max(step, COARSEST_STEP), FINEST_STEP)

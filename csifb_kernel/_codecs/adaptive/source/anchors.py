@@ -1,0 +1,104 @@
+"""Anchors: how a precoder's free gain is spent.
+
+A precoder is unchanged by a layer's overall gain and phase. The encoder chooses them so that one
+strong coefficient of the layer, its anchor, is real and takes one of four values. That coefficient
+then costs a few bits and has no error. The decoder scales the layer back to an energy of 1.
+
+The anchors of a report stand at the front of the scan, in the order of their layers.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compute.jit import inline, kernel
+from ...._compute.products import dot_parts, energy_of, scale
+from ...._compute.vector import at
+from ..bitstream.header import anchor_of, with_anchor
+from ..bitstream.scan import Scan, attenuation_of, position_of
+
+_VALUES = np.array([0.45, 0.8, 1.1, 1.45])  # times the magnitude that the classes expect
+_MOST_GAIN = 16.0  # keeps a layer whose leading coefficients are all faint within the quantiser's range
+
+
+class Anchoring(NamedTuple):
+    layer_size: int
+    choice_bits: tuple[int, ...]  # for each layer: its anchor is one of its first 2^n coefficients
+
+
+class Anchored(NamedTuple):
+    anchors: int  # the header's field
+    energy: float  # of the anchors
+    shrinkage: float  # the coefficients' energy before their gains were changed, over that after
+
+
+@inline
+def _value_of(entry: int, value: int) -> float:
+    return float(at(_VALUES, value) * 2 ** (-attenuation_of(entry) / 8))
+
+
+@kernel
+def _place_of(scan: Scan, layer_size: int, layer: int, choice: int) -> int:
+    """Where the scan has a layer's coefficient of that order, or its last if it has fewer."""
+    place, left = layer - 1, min(choice + 1, layer_size)
+    while left:
+        place += 1
+        left -= 0 <= position_of(at(scan.entries, place)) - layer * layer_size < layer_size
+    return place
+
+
+@kernel
+def _move_to_front(scan: Scan, layer_size: int, layer: int, choice: int) -> None:
+    place = _place_of(scan, layer_size, layer, choice)
+    entry = at(scan.entries, place)
+    for later in range(place, layer, -1):
+        scan.entries[later] = at(scan.entries, later - 1)
+    scan.entries[layer] = entry
+
+
+@kernel
+def choose_anchors(anchoring: Anchoring | None, scan: Scan, rank: int, coefficients: np.ndarray) -> Anchored:
+    """Take each layer's largest leading coefficient, and scale the layer so that it is the nearest value."""
+    if anchoring is None:
+        return Anchored(0, 0.0, 1.0)
+    layer_size, anchors, energy = anchoring.layer_size, 0, 0.0
+    before = energy_of(coefficients, rank * layer_size)
+    for layer in range(rank):
+        largest, size, choice = 0j, -1.0, 0
+        for order in range(1 << anchoring.choice_bits[layer]):
+            entry = at(scan.entries, _place_of(scan, layer_size, layer, order))
+            candidate = complex(at(coefficients, position_of(entry)))
+            if abs(candidate) > size:
+                largest, size, choice = candidate, abs(candidate), order
+        _move_to_front(scan, layer_size, layer, choice)
+        entry, value = at(scan.entries, layer), 0
+        for larger in range(1, len(_VALUES)):
+            if _value_of(entry, larger - 1) * _value_of(entry, larger) < size * size:
+                value = larger
+        if size > 1e-20:
+            factor = largest.conjugate() * (min(_value_of(entry, value) / size, _MOST_GAIN) / size)
+            scale(coefficients, layer * layer_size, layer_size, factor)
+        anchors, energy = with_anchor(anchors, layer, choice, value), energy + _value_of(entry, value) ** 2
+    return Anchored(anchors, energy, before / max(energy_of(coefficients, rank * layer_size), 1e-30))
+
+
+@kernel
+def locate_anchors(anchoring: Anchoring | None, scan: Scan, anchors: int, count: int) -> None:
+    """The decoder's side of `choose_anchors`: it leaves the scan in the same order."""
+    if anchoring is not None:
+        for layer in range(count):
+            _move_to_front(scan, anchoring.layer_size, layer, anchor_of(anchors, layer)[0])
+
+
+@kernel
+def restore_gains(
+    anchoring: Anchoring | None, scan: Scan, anchors: int, count: int, coefficients: np.ndarray
+) -> None:
+    """Put in each layer's anchor, and scale the layer to an energy of 1."""
+    if anchoring is not None:
+        for layer in range(count):
+            entry, start = at(scan.entries, layer), layer * anchoring.layer_size
+            coefficients[position_of(entry)] = _value_of(entry, anchor_of(anchors, layer)[1])
+            energy = dot_parts(coefficients, start, coefficients, start, anchoring.layer_size)
+            scale(coefficients, start, anchoring.layer_size, complex(1 / math.sqrt(max(energy, 1e-30))))

@@ -1,0 +1,66 @@
+"""A precoder as the source. Its columns are subbands, and each layer's phase is free in each of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compute.jit import inline
+from ...._compute.products import clear, window_of
+from ..transform.chain import SideInfo, Signal, Transform, synthesise
+from .anchors import Anchoring
+from .layers import Lanczos, find_layers
+from .orthogonal import make_orthogonal, repeat_over_subbands
+from .phases import align_with, align_with_wideband
+from .rank import rank_for
+
+
+class PrecoderSource(NamedTuple):
+    """`ChannelSource` has the same methods, and describes them. A decoder leaves the last three empty."""
+
+    subband: int
+    anchoring: Anchoring
+    decoded: np.ndarray  # [layer x antenna, subband], in rows of whole vectors
+    layers: np.ndarray  # like `decoded`
+    lanczos: Lanczos
+    line: np.ndarray  # room for a row and a column
+
+    @inline
+    def extract(self, channel: np.ndarray, power: float, rank: int) -> Signal:
+        layers, (_, num_antennas, num_subcarriers) = window_of(self.layers), channel.shape
+        find_layers(channel, power, self.subband, rank, self.lanczos, layers)
+        num_subbands = (num_subcarriers + self.subband - 1) // self.subband
+        return Signal(layers, rank, 1 / (num_antennas * num_subbands))
+
+    @inline
+    def count_rounds(self, rank: int) -> int:
+        """A lone layer is quick to code, so it can afford a second round."""
+        return 2 if rank == 1 else 1
+
+    @inline
+    def prepare_intra(self, transform: Transform, signal: Signal) -> None:
+        num_antennas, num_subbands = transform.num_antennas, transform.num_columns
+        align_with_wideband(signal.columns, num_antennas, signal.rank, num_subbands, self.line)
+
+    @inline
+    def match(self, transform: Transform, signal: Signal, side: SideInfo, coefficients: np.ndarray) -> int:
+        decoded = window_of(self.decoded)
+        synthesise(transform, side, coefficients, signal.rank, 1.0, decoded)
+        align_with(decoded[0], signal.columns, transform.num_antennas, signal.rank)
+        return side.timing
+
+    @inline
+    def present(
+        self, transform: Transform, side: SideInfo, coefficients: np.ndarray, rank: int, out: np.ndarray
+    ) -> None:
+        decoded = window_of(self.decoded)
+        synthesise(transform, side, coefficients, rank, 1.0, decoded)
+        layer_size = transform.num_antennas * decoded[2]
+        clear(decoded[0], rank * layer_size, max(rank, len(out)) * layer_size)
+        make_orthogonal(decoded, transform.num_antennas, transform.num_columns, rank, len(out))
+        repeat_over_subbands(decoded, self.subband, out)
+
+    @inline
+    def choose_rank(self, channel: np.ndarray, power: float, bits: int, snr: float, most: int) -> int:
+        count = min(len(self.lanczos.strengths) - 1, len(channel))
+        self.extract(channel, power, count)
+        return rank_for(self.lanczos.strengths, count, channel.shape, self.subband, bits, snr, most)

@@ -1,0 +1,139 @@
+"""The separable Karhunen-Loeve transform (KLT) of a tensor [plane, x, y, delay], and its choice.
+
+    coefficients[p, i, j, k] = sum over x, y, d of conj(X[x, i] Y[y, j] T[d, k]) * tensor[p, x, y, d]
+
+X, Y and T are the bases of one class for each axis, chosen by the tensor's covariance along it.
+
+A plane is one polarisation of one layer. The delay classes cover only the head of that axis,
+where nearly all users keep nearly all their energy. A tensor holds just the `width` delays in
+use, and the coefficients hold all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compute.buffers import zeros
+from ...._compute.jit import inline, kernel
+from ...._compute.lanes import conjugate
+from ...._compute.products import Window, clear, correlate, multiply
+from ...._compute.vector import LANES, at, load, store
+from .classes import Axis, best_class
+
+Classes = tuple[int, int, int]
+
+
+class Axes(NamedTuple):
+    x: Axis
+    y: Axis
+    delay: Axis
+
+
+class Tensors(NamedTuple):
+    tensor: np.ndarray
+    spare: np.ndarray
+    square: np.ndarray  # a covariance or a rotation
+    triangle: np.ndarray
+
+
+def new_tensors(axes: Axes, tensor: np.ndarray, spare: np.ndarray) -> Tensors:
+    """Both buffers need a vector's worth of padding."""
+    square = max(axis.bases[0].size for axis in axes) + LANES
+    return Tensors(tensor, spare, zeros(square), zeros(square))
+
+
+@kernel
+def _panel_class(axis: Axis, bits: int, work: Tensors, size: int, length: int, noise: float) -> int:
+    """For an axis whose steps are `length` entries apart, in a tensor of `size` entries."""
+    side, index = axis.bases.shape[1], 0
+    for row in range(side):
+        for column in range(row + 1):
+            entries = work.tensor, column * length, side * length
+            work.triangle[index] = correlate(
+                entries, (row - column) * length, size // (side * length), length
+            )
+            index += 1
+    return best_class(axis, bits, work.triangle, noise * size)
+
+
+@kernel
+def choose_classes(
+    axes: Axes, class_bits: Classes, work: Tensors, num_rows: int, width: int, noise: float
+) -> Classes:
+    """`noise` is the noise's energy in one entry of `work.tensor`."""
+    size, head, index = num_rows * width, axes.delay.bases.shape[1], 0
+    x_class = _panel_class(axes.x, class_bits[0], work, size, axes.y.bases.shape[1] * width, noise)
+    y_class = _panel_class(axes.y, class_bits[1], work, size, width, noise)
+    for entry in range(0, size, LANES):
+        store(work.spare, entry, conjugate(load(work.tensor, entry)))
+    for top in range(0, head, 2 * LANES):  # only the blocks that reach the lower triangle
+        stop = min(top + 2 * LANES, head)
+        rows = work.square, top * head, head
+        multiply((work.tensor, top, 1), width, (work.spare, 0, width), rows, (stop - top, num_rows, stop))
+    for row in range(head):
+        for column in range(row + 1):
+            work.triangle[index] = at(work.square, row * head + column)
+            index += 1
+    return x_class, y_class, best_class(axes.delay, class_bits[2], work.triangle, noise * num_rows * head)
+
+
+@kernel
+def _rotation(axis: Axis, choice: int, transpose: bool, sign: float, out: np.ndarray) -> Window:
+    """A class's basis as a product needs it. A `sign` of -1 conjugates it."""
+    side = axis.bases.shape[1]
+    across, down = (side, 1) if transpose else (1, side)
+    for row in range(side):
+        for column in range(side):
+            entry = at(axis.bases, choice * side * side + row * down + column * across)
+            out[np.uint64(row * side + column)] = complex(entry.real, sign * entry.imag)
+    return out, 0, side
+
+
+@kernel
+def _rotate_panel(axes: Axes, classes: Classes, work: Tensors, size: int, width: int, sign: float) -> None:
+    """From `work.tensor` back into it: with a `sign` of -1 onto the directions, and with 1 from them."""
+    num_x, num_y = axes.x.bases.shape[1], axes.y.bases.shape[1]
+    length = num_y * width
+    rotation = _rotation(axes.x, classes[0], sign < 0, sign, work.square)
+    for start in range(0, size, num_x * length):
+        multiply(
+            rotation, 1, (work.tensor, start, length), (work.spare, start, length), (num_x, num_x, length)
+        )
+    rotation = _rotation(axes.y, classes[1], sign < 0, sign, work.square)
+    for start in range(0, size, length):
+        multiply(rotation, 1, (work.spare, start, width), (work.tensor, start, width), (num_y, num_y, width))
+
+
+@kernel
+def _rotate_head(rotation: Window, source: Window, out: Window, num_rows: int, width: int) -> None:
+    head = rotation[2]
+    multiply(source, 1, rotation, out, (num_rows, head, head))
+    for row in range(num_rows):
+        for delay in range(head, width):
+            out[0][np.uint64(row * out[2] + delay)] = at(source[0], row * source[2] + delay)
+
+
+@inline
+def count_delays(axes: Axes) -> int:
+    return int(axes.delay.attenuations.shape[2])
+
+
+@kernel
+def rotate(
+    axes: Axes, classes: Classes, work: Tensors, num_rows: int, width: int, coefficients: np.ndarray
+) -> None:
+    """From `work.tensor`, which is lost, to coefficients."""
+    _rotate_panel(axes, classes, work, num_rows * width, width, -1.0)
+    clear(coefficients, 0, num_rows * count_delays(axes))
+    rotation = _rotation(axes.delay, classes[2], False, -1.0, work.square)
+    _rotate_head(rotation, (work.tensor, 0, width), (coefficients, 0, count_delays(axes)), num_rows, width)
+
+
+@kernel
+def rotate_back(
+    axes: Axes, classes: Classes, coefficients: np.ndarray, num_rows: int, width: int, work: Tensors
+) -> None:
+    """From coefficients to `work.tensor`."""
+    rotation = _rotation(axes.delay, classes[2], True, 1.0, work.square)
+    _rotate_head(rotation, (coefficients, 0, count_delays(axes)), (work.tensor, 0, width), num_rows, width)
+    _rotate_panel(axes, classes, work, num_rows * width, width, 1.0)

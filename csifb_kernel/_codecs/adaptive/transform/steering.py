@@ -1,0 +1,62 @@
+"""A phase for each antenna: the panel's calibration, and steering.
+
+Steering turns the strongest beam along x to broadside, so that the classes also fit directions which
+the training set lacks. A steering s of S multiplies column x of the panel by exp(2 pi i s x / S).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compute.buffers import aligned
+from ...._compute.jit import kernel
+from ...._compute.products import correlate
+from ...._compute.vector import at
+
+
+class Panel(NamedTuple):
+    num_x: int  # of one polarisation
+    num_y: int
+    calibration: np.ndarray  # [antenna]
+    roots: np.ndarray  # of unity, one for each steering
+
+
+def new_panel(num_x: int, num_y: int, calibration: np.ndarray, steering_bits: int) -> Panel:
+    count = 1 << steering_bits
+    return Panel(num_x, num_y, aligned(calibration), aligned(np.exp(2j * np.pi * np.arange(count) / count)))
+
+
+@kernel
+def fill_phasors(panel: Panel, steering: int, gain: float, sign: float, out: np.ndarray) -> None:
+    """What each antenna is multiplied by to put the phases back, or with a `sign` of -1 to take them out."""
+    antenna = 0
+    while antenna < len(out):
+        for x in range(panel.num_x):
+            turn = at(panel.roots, steering * x & len(panel.roots) - 1) * gain
+            for _y in range(panel.num_y):
+                phasor = at(panel.calibration, antenna) * turn
+                out[antenna] = complex(phasor.real, sign * phasor.imag)
+                antenna += 1
+
+
+@kernel
+def find_steering(panel: Panel, rows: np.ndarray, num_rows: int, width: int, lags: np.ndarray | None) -> int:
+    """The beam that holds the most of a calibrated [layer x antenna, delay].
+
+    Each beam's energy is the DFT of the correlations between columns of the panel, which `lags` takes.
+    """
+    if lags is None:
+        return 0
+    num_x, length = panel.num_x, panel.num_y * width
+    for lag in range(1, num_x):
+        planes = rows, 0, num_x * length
+        lags[lag] = correlate(planes, lag * length, num_rows // (num_x * panel.num_y), (num_x - lag) * length)
+    best, most = 0, -np.inf
+    for steering in range(len(panel.roots)):
+        energy = 0.0
+        for lag in range(1, num_x):
+            root, correlation = at(panel.roots, steering * lag & len(panel.roots) - 1), at(lags, lag)
+            energy += root.real * correlation.real + root.imag * correlation.imag
+        if energy > most:
+            best, most = steering, energy
+    return best
