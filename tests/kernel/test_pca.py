@@ -10,10 +10,12 @@ from bench.numpy_pca import NumpyPca
 from csifb_kernel import CsifbError, Decoder, Encoder
 from csifb_kernel._api.model import export
 from csifb_kernel._codecs.pca import folding
+from csifb_kernel._codecs.pca.idft3 import idft3
 from csifb_kernel._codecs.pca.nearest import Search, build_grids, find_nearest
 from csifb_kernel._codecs.pca.offload import codebook_parameters, model_parameters
 from csifb_kernel._codecs.pca.spectra import Spectra
 from csifb_kernel._compute.jit import compiled
+from csifb_kernel._format.geometry import Geometry
 from csifb_trainer import train
 from tests.support import downlink, error_db, gaussian, trained, uplink
 
@@ -39,7 +41,7 @@ def test_kernel_is_the_papers_method(array, subcarriers, settings, path):
     for h, bits in zip(downlink(array, subcarriers), [200, 1, 2, 7, 8, 9, 199, 64, 123, 200], strict=False):
         payload, exact = encoder.encode(h, bits), reference.coefficients(h, bits)
         assert_allclose(decoder.decode(payload, bits), reference.decode(payload, bits), atol=3e-5)
-        # Rounding may tip a near tie, so compare how far the chosen levels lie, not their indices.
+        # Rounding may tip a near tie, so compare how far the chosen codewords lie, not their indices.
         ours, best = (reference.levels(data, bits) for data in (payload, reference.encode(h, bits)))
         assert_allclose(np.abs(ours - exact), np.abs(best - exact), atol=1e-4)
 
@@ -54,6 +56,23 @@ def test_both_paths_give_the_coefficients_to_float32_accuracy():
         assert_allclose(
             state.tree.kernel.scratch.coefficients[: len(exact)], exact, atol=1e-6 * np.linalg.norm(h)
         )
+
+
+@pytest.mark.parametrize("shape", [(8, 8, 160), (3, 5, 13), (7, 1, 31), (1, 1, 1), (1, 9, 2), (16, 2, 52)])
+@pytest.mark.parametrize("share", [0, 0.1, 1])
+def test_idft3_is_numpys(shape, share):
+    size, rng = int(np.prod(shape)), np.random.default_rng(0)
+    kept = max(1, int(share * size))
+    positions = np.sort([rng.choice(size, kept, replace=False) for _ in range(4)])
+    positions[0], positions[1] = np.arange(kept), np.arange(size - kept, size)
+    values = gaussian(4, kept)
+    values[0] = 1
+    spectra = np.zeros((4, size), complex)
+    np.put_along_axis(spectra, positions, values, axis=1)
+    expected = np.fft.ifftn(spectra.reshape(4, *shape), axes=(1, 2, 3), norm="ortho").reshape(4, size)
+    rows = idft3(Geometry(shape[:2], shape[2]), Spectra(positions, values, 2))
+    assert np.all(np.linalg.norm(rows[:, :size] - expected, axis=1) < 1e-6 * np.linalg.norm(expected, axis=1))
+    assert not rows[:, size:].any()
 
 
 def search(grids, book, points):
@@ -86,7 +105,7 @@ def test_a_model_too_fine_for_bfloat16_is_not_folded(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "levels",
+    "codewords",
     [
         gaussian(2),
         gaussian(4096),
@@ -97,11 +116,11 @@ def test_a_model_too_fine_for_bfloat16_is_not_folded(monkeypatch):
     ],
     ids=["two", "many", "wide", "circle", "copies", "line"],
 )
-def test_nearest_level_is_exact(levels):
-    levels = levels.astype(np.complex64)
-    grids = build_grids([gaussian(8), levels])
+def test_nearest_codeword_is_exact(codewords):
+    codewords = codewords.astype(np.complex64)
+    grids = build_grids([gaussian(8), codewords])
     points = np.concatenate([gaussian(400, seed=1) * scale for scale in (1e-3, 1, 5, 1e4)] + [[0, 1, -1j, 3]])
-    distances = np.abs(points.astype(np.complex64).astype(complex)[:, None] - levels)
+    distances = np.abs(points.astype(np.complex64).astype(complex)[:, None] - codewords)
     found = search(grids, 1, points)
     assert_allclose(distances[np.arange(len(points)), found], distances.min(axis=1), rtol=1e-12)
 
@@ -139,5 +158,5 @@ def test_parameter_counts_are_the_papers():
 def test_every_cell_keeps_to_its_own_codebook(seed):
     books = [gaussian(2 << depth % 4, seed=10 * seed + depth) for depth in range(8)]
     grids, points = build_grids(books), (3 * gaussian(300)).astype(complex)
-    for book, levels in enumerate(books):
-        assert_array_equal(search(grids, book, points), np.abs(points[:, None] - levels).argmin(axis=1))
+    for book, codewords in enumerate(books):
+        assert_array_equal(search(grids, book, points), np.abs(points[:, None] - codewords).argmin(axis=1))

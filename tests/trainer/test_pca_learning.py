@@ -9,11 +9,11 @@ from csifb_kernel import CsifbError
 from csifb_trainer import simulate, train
 from csifb_trainer._learning.pca import limits, spectral
 from csifb_trainer._learning.pca.allocation import greedy_order
+from csifb_trainer._learning.pca.codebooks import CodebookLearner, Effort, squared_errors
 from csifb_trainer._learning.pca.components import principal_components
-from csifb_trainer._learning.pca.levels import Effort, LevelLearner, squared_error
 from csifb_trainer._learning.pca.quantiser import learn_quantiser
 from csifb_trainer._progress import silent
-from tests.support import ARRAY, SUBCARRIERS, downlink, error_db, gaussian, round_trip, uplink
+from tests.support import ARRAY, SUBCARRIERS, downlink, error_db, gaussian, round_trip, run_python, uplink
 
 
 @pytest.mark.parametrize("quiet_bins", [0, 2000])
@@ -40,26 +40,52 @@ def test_greedy_allocation_is_optimal_at_every_length():
         )
 
 
-def test_levels_reach_the_known_distortions_of_a_gaussian():
-    learner = LevelLearner(gaussian(50_000) / np.sqrt(2), Effort(8192, 1e7))
+def test_codewords_reach_the_known_distortions_of_a_gaussian():
+    learner = CodebookLearner(gaussian(50_000) / np.sqrt(2), Effort(8192, 1e8))
     assert learner.distortion(1) == pytest.approx(1 - 1 / np.pi, rel=0.02)
     assert learner.distortion(2) == pytest.approx(1 - 2 / np.pi, rel=0.03)
-    # Zador's limit for many levels in the plane.
+    # Zador's limit for many codewords in the plane.
     assert learner.distortion(9) == pytest.approx(5 / (18 * np.sqrt(3)) * 4 * np.pi / 512, rel=0.15)
 
 
 @pytest.mark.parametrize("count", [1, 2, 300])
-def test_the_search_by_radius_finds_the_nearest_level(count):
-    levels, values = gaussian(count).astype(complex), 2 * gaussian(500, seed=1).astype(complex)
-    nearest = np.abs(values[:, None] - levels).min(axis=1)
-    assert squared_error(levels, values) == pytest.approx(np.sum(nearest**2))
+def test_the_error_is_to_the_nearest_codeword(count):
+    codewords, values = gaussian(count).astype(complex), 2 * gaussian(500, seed=1).astype(complex)
+    nearest = np.abs(values[:, None] - codewords).min(axis=1)
+    assert squared_errors(codewords, values) == pytest.approx(nearest**2)
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [np.zeros(50), np.ones(50), np.ones(1), np.eye(1, 20_000)[0] * 141],
+    ids=["zeros", "circle", "single", "outlier"],
+)
+def test_a_degenerate_source_gets_finite_codebooks_quietly(samples, recwarn):
+    learner = CodebookLearner(samples.astype(np.complex64), Effort(512, 1e6))
+    assert np.all(np.diff([learner.distortion(depth) for depth in range(7)]) < 0)
+    assert np.isfinite(np.concatenate(learner.codebooks)).all()
+    assert not recwarn
+
+
+def test_scikit_learn_loads_late_and_its_threads_change_no_codeword():
+    code = """
+import sys, zlib
+import numpy as np
+import csifb_trainer._learning.train
+from csifb_trainer._learning.pca.codebooks import CodebookLearner, Effort
+assert "sklearn" not in sys.modules
+learner = CodebookLearner(np.linspace(0, 2, 500), Effort(8192, 2e6))
+learner.distortion(5)
+print(zlib.crc32(np.concatenate(learner.codebooks)))
+"""
+    assert run_python(code, OMP_NUM_THREADS="1") == run_python(code, OMP_NUM_THREADS="5")
 
 
 def test_a_heavy_tail_does_not_keep_bits_from_the_components_after_it():
     coefficients = gaussian(1000, 8)
     coefficients[0, 2] = 100
     coefficients /= np.linalg.norm(coefficients, axis=0)
-    depths = np.bincount(learn_quantiser(coefficients, 40, False, Effort(512, 5e4), silent).order)
+    depths = np.bincount(learn_quantiser(coefficients, 40, False, Effort(512, 1e6), silent).order)
     assert len(depths) == 8
     assert 4 <= depths.min() <= depths.max() <= 6
 

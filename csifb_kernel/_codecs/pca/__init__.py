@@ -1,1 +1,1 @@
-"""The method of Nerini and others: PCA, DFT pruning, greedy bit allocation, k-means levels."""
+"""The method of Nerini and others: PCA, DFT pruning, greedy bit allocation, k-means codewords."""

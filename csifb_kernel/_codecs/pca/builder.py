@@ -4,39 +4,36 @@ import math
 
 import numpy as np
 
-from ..._compute.buffers import aligned, round_up, zeros
+from ..._compute.buffers import aligned
 from ..._compute.dft import by_lines, padded_size, plan_dft
 from ..._compute.panels import pack_panels
 from ..._compute.passes import radices
 from ..._compute.tiling import order_rows, pack_tiles, places_in
-from ..._compute.vector import LANES
 from ..._errors import CsifbError
 from ..._format.geometry import Geometry
 from ..interface import PathChoice
 from .basis import DenseProjection, DenseSynthesis, TunedProjection, TunedSynthesis
 from .folding import Expectation, Factors, fold
 from .gram_schmidt import orthonormal_weights, orthonormalise
+from .idft3 import idft3
 from .spectra import Spectra
 
-# Limits on how many times Gram-Schmidt magnifies rounding errors.
+# Limits on how many times Gram-Schmidt magnifies rounding errors. Beyond the first the dense path is
+# chosen, which is slower and more accurate. Beyond the second the model is refused.
 _TUNED_GROWTH = 32.0
 _MOST_GROWTH = 1000.0
 _MOST_DENSE_BYTES = 1 << 31
 
 
 def _dense_rows(geometry: Geometry, spectra: Spectra) -> np.ndarray:
-    """The orthonormal components, each a flat channel."""
-    rows, spectrum = zeros((len(spectra), round_up(geometry.size, LANES))), np.empty(geometry.size, complex)
-    for row, positions, values in zip(rows, spectra.positions, spectra.values, strict=True):
-        spectrum[:] = 0
-        spectrum[positions] = values
-        row[: geometry.size] = np.fft.ifftn(spectrum.reshape(*geometry.array, -1), norm="ortho").ravel()
+    """The orthonormal components as [component, antenna and subcarrier]."""
+    rows = idft3(geometry, spectra)
     orthonormalise(rows)
     return rows[:, : geometry.size]
 
 
 def _tuned_is_faster(geometry: Geometry, spectra: Spectra) -> bool:
-    """Compare costs in units of one entry of the dense product."""
+    """Compare DFT + sparse product + triangular product with the dense product, in entries of the last."""
     count, kept = spectra.positions.shape
     factors = [radix for side in (*geometry.array, geometry.num_subcarriers) for radix in radices(side)]
     dft = padded_size(*geometry.shape) * (2 + sum(1 + radix / 4 * (radix % 2) for radix in factors))

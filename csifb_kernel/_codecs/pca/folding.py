@@ -1,7 +1,8 @@
 """The encoder's shortcut: the triangular product folded into the sparse one.
 
-The orthonormal components are dense, but a channel brings next to nothing through most of their
-entries. The encoder only picks levels, so it may leave those out. The decoder never does.
+With W triangular and S sparse, the orthonormal components W S [component, bin] are dense, but a channel
+brings next to nothing through most of their entries. The encoder only picks codewords, so it may leave
+those out. The decoder never does.
 """
 
 from typing import NamedTuple
@@ -11,11 +12,12 @@ import numpy as np
 from ..._compute.tiles import TILE_ROWS
 from .spectra import to_bfloat16
 
-# Of the error that the model expects anyway, or of the signal that it sends if that is less: 0.03 dB.
+# The error that folding may add, for its speed: 0.03 dB. It is a share of the error that the model
+# expects anyway, or of the signal that it sends if that is less.
 _SHARE_OF_ERROR = 0.007
 # Tiles are ranked as if bins were uncorrelated, which understates their loss. Each factor is tried in turn.
 _UNDERSTATEMENTS = (3.5, 5, 7, 10, 20, 40)
-_MOST_ENTRIES = 1 << 23
+_MOST_ENTRIES = 1 << 23  # of W S, which is formed at load: a larger model keeps the exact products
 _LEAST_SAVING = 1 << 15  # multiply-adds: exactness is worth a few microseconds
 
 
@@ -44,7 +46,11 @@ def _cost(factors: Factors) -> int:
 
 
 def fold(exact: Factors, expected: Expectation) -> Factors:
-    """Only the tiles that matter and no triangle, if that is clearly faster. Otherwise `exact`."""
+    """Only the tiles that matter and no triangle, if that is clearly faster. Otherwise `exact`.
+
+    Dropping entry (n, k) of W S costs about |(W S)[n, k]|^2 E|h[k]|^2. The cheapest tiles go first, until
+    the error E|D h|^2 of all dropped and rounded entries D reaches the allowance.
+    """
     count, (bins, places) = len(exact.triangle), np.unique(exact.bins, return_inverse=True)
     if count * len(bins) > _MOST_ENTRIES:
         return exact

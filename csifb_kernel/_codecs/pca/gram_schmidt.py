@@ -20,6 +20,11 @@ def _factorise(
     weights: np.ndarray,
     chosen: np.ndarray,
 ) -> int:
+    """Fill `weights` and `chosen` for unit rows s, and return how many rows were chosen.
+
+    With q[m] = sum over k of W[m, k] s[k], row n of W is e[n] - sum over m < n of <q[m], s[n]> W[m],
+    scaled so that q[n] has norm 1. That takes only the overlaps <s[k], s[n]>, and never forms q.
+    """
     count = 0
     for candidate in range(len(positions)):
         chosen[count] = candidate
@@ -55,7 +60,9 @@ def _factorise(
 
 
 def orthonormal_weights(spectra: Spectra, size: int, limit: float) -> tuple[np.ndarray, np.ndarray]:
-    """Lower-triangular W such that the rows of W @ spectra are orthonormal: R^-1, transposed.
+    """Lower-triangular W such that the rows of W S are orthonormal, for the spectra S [component, bin].
+
+    W [component, component] is the inverse of the Cholesky factor L in S S^H = L L^H.
 
     A component that lies so close to the earlier ones that rounding errors would grow more than
     `limit` times is left out. Returns W and the indices of the components that it covers.
@@ -72,7 +79,10 @@ def orthonormal_weights(spectra: Spectra, size: int, limit: float) -> tuple[np.n
 
 @cached_kernel
 def orthonormalise(basis: np.ndarray) -> None:
-    """Modified Gram-Schmidt on the rows of a complex64 matrix, in place."""
+    """Modified Gram-Schmidt with reorthogonalisation, in place on complex64 [component, entry].
+
+    Each row v loses <q, v> q for each earlier row q in turn, and is then scaled to norm 1.
+    """
     size = basis.shape[1]
     for current in range(0, basis.size, size):
         energy = inner(basis, current, basis, current, size).real

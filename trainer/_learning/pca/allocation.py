@@ -1,18 +1,19 @@
-"""The paper's Algorithm 1."""
+"""Greedy bit allocation by marginal returns: the paper's Algorithm 1."""
 
 import functools
 from collections.abc import Callable, Iterator
 
 from csifb_kernel._codecs.pca.learning import MAX_DEPTH
 
+# A component's first bits are judged together. More of them would learn codebooks that go unused.
 _JOINT_BITS = 3
 
 
 def greedy_order(distortion: Callable[[int, int], float], num_components: int) -> Iterator[int]:
-    """Yield the component that gets each further bit: the one whose distortion falls most.
+    """Yield the component that gets each further bit: argmax over n of D(n, b[n]) - D(n, b[n] + 1).
 
-    `distortion(n, b)` is component n's mean squared error with b bits. No component may get ahead
-    of the one before it, so the only candidate at each depth is the first component at that depth.
+    `distortion` is D(n, b), component n's mean squared error at a depth of b bits. No component may get
+    ahead of the one before it, so the only candidate at each depth is the first component at that depth.
     """
     deeper = [0] * MAX_DEPTH  # how many components have more than 0, 1, ... bits
 

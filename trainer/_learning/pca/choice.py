@@ -1,4 +1,4 @@
-"""Choosing `eta` and the codebook for a small channel, by trials on held-out training channels."""
+"""Choosing `eta` and the codebook for a small channel, by cross-validation on the training channels."""
 
 import itertools
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._progress import silent
 from ..job import Job
+from .codebooks import Effort
 from .components import principal_components
-from .levels import Effort
 from .pruning import prune
 from .quantiser import learn_quantiser
 from .spectral import SpectralSet
@@ -23,14 +23,16 @@ USUAL = Settings(16.0, True)
 # By preference: a higher eta and a shared codebook make a smaller and faster model.
 _ETAS = (16.0, 8.0, 4.0, 1.0, 32.0)
 _CANDIDATES = [Settings(eta, shared) for eta in _ETAS for shared in (True, False)]
-_NEGLIGIBLE_DB = 0.4
+_NEGLIGIBLE_DB = 0.4  # the NMSE that is given up for an earlier candidate
 _SHARES_OF_MAX_BITS = (1 / 16, 1 / 4, 1 / 2, 1)
 _FOLDS = 5
 # Neighbours in a set are often one user, so each fold holds out a few runs of them.
 _RUNS_PER_FOLD = 4
+# Folds are run until this many channels were held out. More would steady the choice, and slow it.
 _ENOUGH_HELD_OUT = 100
 _MOST_SAMPLES = 10_000
-_TRIAL = Effort(points=128, distances=2000)
+# The trials need thousands of codebooks, and only rank the candidates. So they keep k-means' start.
+_TRIAL = Effort(points=128, distances=0)
 
 
 def _held_out_errors(
@@ -44,7 +46,8 @@ def _held_out_errors(
     errors = []
     for eta, candidates in itertools.groupby(_CANDIDATES, lambda settings: settings.eta):
         basis = prune(components, size, eta)
-        known, unknown = basis.coefficients(spectra), basis.project([centred[:, basis.bins]])
+        known = basis.project(spectra.centred(basis.bins, "Projecting"))
+        unknown = basis.project([centred[:, basis.bins]])
         outside = np.vdot(centred, centred).real - np.vdot(unknown, unknown).real
         for _, shared in candidates:
             quantiser = learn_quantiser(known, job.max_bits, shared, _TRIAL, silent)

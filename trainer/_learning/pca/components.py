@@ -1,5 +1,6 @@
-"""Complex PCA by subspace iteration, in passes over the set and without its covariance.
+"""Complex PCA by randomised subspace iteration, in passes over the set and without its covariance.
 
+For centred spectra X [sample, bin], the components are the leading eigenvectors of C = X^H X, as rows.
 The iteration runs on the core: the bins that hold nearly all of the signal. One more pass then
 extends each component to the other bins.
 """
@@ -11,8 +12,10 @@ import scipy.linalg
 
 from .spectral import SpectralSet
 
+# More passes over the set, or more spare components, make the weakest components more accurate.
 _POWER_PASSES = 2
 _OVERSAMPLING = 32
+# A larger core holds more of the signal, and each pass takes time in proportion to it.
 _CORE_SHARE = 0.99
 _LEAST_BINS_PER_COMPONENT = 4
 # On a very large channel, the quietest bins give way to these limits on one matrix.
@@ -45,18 +48,15 @@ def _add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray) -> None
         total[:, start : start + _CHUNK_BINS] += left @ right[:, start : start + _CHUNK_BINS]
 
 
-def _orthonormal_rows(rows: np.ndarray) -> np.ndarray:
-    return scipy.linalg.qr(rows.T, mode="economic", overwrite_a=True, check_finite=False)[0].T
-
-
 def _iterate(spectra: SpectralSet, core: np.ndarray, width: int, rng: np.random.Generator) -> np.ndarray:
+    """Components [width, core bin]. Y starts as G X for a Gaussian G, and each pass makes it orth(Y) C."""
     sketch = np.zeros((width, len(core)), np.complex64)
     for rows in spectra.centred(core, "Sketching"):
         weights = rng.standard_normal((len(rows), width), np.float32).T
         _add_product(sketch.view(np.float32), weights, rows.view(np.float32))
 
     for index in range(_POWER_PASSES):
-        analysis = _orthonormal_rows(sketch).conj().T
+        analysis = scipy.linalg.qr(sketch.T, mode="economic", overwrite_a=True, check_finite=False)[0].conj()
         sketch = np.zeros_like(sketch)
         for rows in spectra.centred(core, f"Finding components, pass {index + 1} of {_POWER_PASSES}"):
             _add_product(sketch, (rows @ analysis).conj().T, rows)
@@ -70,7 +70,7 @@ def _iterate(spectra: SpectralSet, core: np.ndarray, width: int, rng: np.random.
 
 
 def _extend(spectra: SpectralSet, bins: np.ndarray, on_core: np.ndarray) -> np.ndarray:
-    """Regress the bins that follow the core on each component's coefficient."""
+    """Regress each bin k beyond the core on each component's coefficient z: v[k] = z^H X[:, k] / z^H z."""
     count, core_size = on_core.shape
     extended, energies = np.zeros((count, len(bins)), np.complex64), np.full(count, 1e-20, np.float32)
     extended[:, :core_size] = on_core

@@ -13,8 +13,8 @@ from csifb_kernel._codecs.pca.learning import MAX_COMPONENTS, PcaCodec
 from ..job import Job
 from ..noise import estimate_noise_share
 from .choice import USUAL, Settings, choose_settings
+from .codebooks import Effort
 from .components import principal_components
-from .levels import Effort
 from .limits import check_capacity, check_memory
 from .pruning import count_kept, prune
 from .quantiser import learn_quantiser
@@ -22,11 +22,14 @@ from .spectral import SpectralSet, walk_spectra
 from .timing import warn_if_timing_is_spread
 
 CODEBOOKS = ("shared", "per-component")
+# Sets how many components are found at first. Too many waste time, and too few cost another round.
 _USUAL_BITS_PER_COMPONENT = 4
+# A larger channel does well with the usual settings, and its trials would take long.
 _MOST_ENTRIES_FOR_CHOICE = 2048
-# Twelve shared codebooks can each take more than thousands of the components' own.
-_SHARED_EFFORT = Effort(points=8192, distances=1e7)
-_OWN_EFFORT = Effort(points=512, distances=5e4)
+_MOST_PROJECTED_SAMPLES = 20_000  # bounds the memory and time that the quantiser takes
+# Training time against distortion. There are twelve shared codebooks, or thousands of components' own.
+_SHARED_EFFORT = Effort(points=8192, distances=1e8)
+_OWN_EFFORT = Effort(points=512, distances=1e6)
 
 
 def _given_settings(eta: float | None, codebook: str | None) -> Settings:
@@ -38,6 +41,10 @@ def _given_settings(eta: float | None, codebook: str | None) -> Settings:
 
 
 def learn_pca(job: Job, eta: float | None = None, codebook: str | None = None) -> PcaCodec:
+    """A channel h is coded as z[n] = v[n]^H (h - mean), with each z[n] sent as its nearest codeword.
+
+    The components v[n] come from PCA, pruning in the DFT domain and Gram-Schmidt.
+    """
     settings, geometry, size = _given_settings(eta, codebook), job.geometry, job.geometry.size
     if job.subband is not None:
         raise CsifbError("the pca codec has no precoder mode: use subband with codec 'adaptive'")
@@ -57,8 +64,9 @@ def learn_pca(job: Job, eta: float | None = None, codebook: str | None = None) -
     effort = _SHARED_EFFORT if settings.shared else _OWN_EFFORT
     while True:
         basis = prune(principal_components(spectra, count, kept, noise_share, rng), size, settings.eta)
+        coefficients = basis.project(spectra.centred(basis.bins, "Projecting", _MOST_PROJECTED_SAMPLES))
         scales, order, codebooks = learn_quantiser(
-            basis.coefficients(spectra), job.max_bits, settings.shared, effort, job.track
+            coefficients, job.max_bits, settings.shared, effort, job.track
         )
         if len(scales) < len(basis.spectra) or count == most:
             break

@@ -8,18 +8,16 @@ import numpy as np
 from csifb_kernel._codecs.pca.learning import Spectra, orthonormal_weights
 
 from .components import Components
-from .spectral import SpectralSet
 
 # From this eta up, pruning loses far more than 8-bit coefficients do.
 _ETA_FOR_BYTES = 8
 # Well inside what the kernel accepts, so that no other processor's rounding tips a model over.
 _MOST_GROWTH = 30.0
-_MOST_PROJECTED_SAMPLES = 20_000
 
 
 class Basis(NamedTuple):
-    spectra: Spectra
-    weights: np.ndarray  # the rows of weights @ spectra are orthonormal
+    spectra: Spectra  # S
+    weights: np.ndarray  # W [component, component]: the rows of W S are orthonormal
 
     @property
     def bins(self) -> np.ndarray:
@@ -27,17 +25,13 @@ class Basis(NamedTuple):
         return np.flatnonzero(np.bincount(self.spectra.positions.ravel()))
 
     def project(self, blocks: Iterable[np.ndarray]) -> np.ndarray:
-        """Coefficients [sample, component] of centred blocks [sample, one of `bins`]."""
+        """Coefficients X (W S)^H, as [sample, component], of centred blocks X [sample, one of `bins`]."""
         bins = self.bins
         pruned = np.zeros((len(self.spectra), len(bins)), np.complex64)
         for row, positions, values in zip(pruned, self.spectra.positions, self.spectra.values, strict=True):
             row[np.searchsorted(bins, positions)] = values.conj()
         triangle = self.weights.conj().T.astype(np.complex64)
         return np.concatenate([rows @ pruned.T @ triangle for rows in blocks])
-
-    def coefficients(self, spectra: SpectralSet) -> np.ndarray:
-        """`project` for a whole set, or for an even share of a large one."""
-        return self.project(spectra.centred(self.bins, "Projecting", _MOST_PROJECTED_SAMPLES))
 
 
 def count_kept(size: int, eta: float) -> int:
@@ -61,7 +55,7 @@ def _single_bins(bins: np.ndarray, kept: int, size: int) -> tuple[np.ndarray, np
 
 
 def prune(components: Components, size: int, eta: float) -> Basis:
-    """Keep each component's largest DFT coefficients, round them, and apply Gram-Schmidt."""
+    """Keep each component's size / eta largest DFT coefficients, round them, and apply Gram-Schmidt."""
     count, kept = len(components.rows), count_kept(size, eta)
     value_bytes = 1 if eta >= _ETA_FOR_BYTES else 2
     spectra = Spectra.rounded(*_keep_largest(components, kept), value_bytes)

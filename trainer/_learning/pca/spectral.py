@@ -7,7 +7,7 @@ import scipy.fft
 
 from ..job import Job
 
-MOST_HELD_BYTES = 1 << 29
+MOST_HELD_BYTES = 1 << 29  # a larger set saves its memory, and is read and transformed in every pass
 # A matrix product with fewer rows spends its time on moving its result through memory.
 LEAST_BLOCK_ROWS = 32
 
