@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from csifb_kernel import CsifbError
 from csifb_trainer import simulate, train
 from csifb_trainer._channels.blocks import TESTING, TRAINING, as_channel_set, normalise, observe, peaks
-from csifb_trainer._channels.panel import warn_if_transposed
 from csifb_trainer._channels.receiver import Receiver
 from csifb_trainer._channels.samples import as_samples
 
@@ -61,12 +60,6 @@ def test_each_ue_antenna_trains_as_a_sample():
     flat[3] = 0
     models = [train(h, (4, 2), 32, eta=1) for h in (flat.reshape(60, 2, 8, 8), np.delete(flat, 3, axis=0))]
     assert models[0].to_bytes() == models[1].to_bytes()
-
-
-def test_a_transposed_panel_shows_in_sequences():
-    channels = simulate(240, array=(8, 2), num_subcarriers=8).reshape(40, 3, 2, 16, 8)
-    with pytest.warns(UserWarning, match="8x2"):
-        warn_if_transposed(channels, (2, 8))
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -12,13 +12,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from csifb_kernel import CsifbError
-from csifb_trainer import read_channels
+from csifb_trainer import read_channels, simulate
 from csifb_trainer._files.writer import write_channels
 from tests.support import downlink, gaussian
 from tests.trainer.saving import MATLAB, SHAPE, H, hdf5, mat, npy, npz
 
 PANEL = {"shape": None, "array": (4, 2)}
 SEQUENCES = downlink()[:24].reshape(4, 3, 2, *SHAPE)
+MOVING = simulate(6, array=(4, 2), num_subcarriers=24, ue_antennas=2, reports=3)
 
 
 @given(order=st.permutations(range(6)), start=st.integers(0, 3))
@@ -45,12 +46,25 @@ def test_words_decide_the_number_of_axes(read, axes, shape):
     assert_array_equal(channels, SEQUENCES[:, :, 0].reshape(channels.shape))
 
 
-@pytest.mark.parametrize("sizes", [{}, PANEL, {"shape": None}])
-@pytest.mark.parametrize("array", [SEQUENCES[0], SEQUENCES, SEQUENCES[:, :, :1], SEQUENCES[:1]])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sizes", [{}, PANEL])
+@pytest.mark.parametrize("array", [MOVING[:, 0], MOVING, MOVING[:, :, :1], MOVING[:1], MOVING[:1, :, :1]])
 def test_arrays_from_python_are_read_in_trains_order(read, array, sizes):
     for save in (npy(array), hdf5({"h": array})):
-        with pytest.warns(UserWarning, match="train's order, as sample,.*ue_antenna,antenna,subcarrier"):
-            assert_array_equal(read(save, **sizes), array, strict=True)
+        assert_array_equal(read(save, **sizes), array, strict=True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_data_alone_can_confirm_trains_order(read):
+    assert_array_equal(read(npy(MOVING), shape=None), MOVING, strict=True)
+
+
+@pytest.mark.parametrize(
+    "array", [gaussian(4, 2, *SHAPE), MOVING.swapaxes(1, 2), MOVING[:, 0].swapaxes(0, 1)]
+)
+def test_trains_order_is_pointed_out_unless_the_data_confirm_it(read, array):
+    with pytest.warns(UserWarning, match="train's order, as sample,.*ue_antenna,antenna,subcarrier"):
+        assert_array_equal(read(npy(array)), array, strict=True)
 
 
 @pytest.mark.parametrize(

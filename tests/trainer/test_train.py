@@ -47,7 +47,8 @@ def test_hard_pruning_of_a_small_channel_still_fills_every_bit():
 @pytest.mark.parametrize("kind", KINDS)
 def test_copies_of_one_channel_train(kind):
     channels = np.repeat(uplink()[:1], 30, axis=0)
-    decoded = round_trip(train(channels, ARRAY, 64, **KINDS[kind]), channels, 64)
+    with pytest.warns(UserWarning, match="only about 1 distinct channel"):
+        decoded = round_trip(train(channels, ARRAY, 64, **KINDS[kind]), channels, 64)
     assert sgcs(channels, decoded, 5).mean() > 0.95
 
 

@@ -15,6 +15,7 @@ from .receiver import PERFECT, Receiver
 
 _BLOCK_ENTRIES = 1 << 22
 _MOST_NAMED_ROWS = 10
+_LEAST_PROBED = 8
 # Training and testing draw different noise from one seed.
 TRAINING, TESTING = 0, 1
 
@@ -117,6 +118,29 @@ def normalise(block: np.ndarray, first_row: int = 0) -> np.ndarray:
     parts = parts.astype(np.float32, copy=False)
     parts /= np.sqrt(2 * np.square(parts).mean(axis=1, keepdims=True))
     return parts.view(np.complex64).reshape(block.shape)
+
+
+def probe(channels: ChannelSet, count: int = 64, entries: int = 1 << 18) -> np.ndarray:
+    """Up to `count` reports from all over a set, at its own scale and without the bad ones."""
+    num_users, num_reports, *report = as_sequences(channels.shape)
+    count = min(count, max(_LEAST_PROBED, entries // math.prod(report)))
+    rows = np.linspace(0, num_users - 1, min(count, num_users)).astype(int).tolist()
+    times = np.linspace(0, num_reports - 1, min(count // len(rows), num_reports)).astype(int)
+    return _usable(np.concatenate([as_reports(channels[row : row + 1])[times] for row in rows]))
+
+
+def first_rows(channels: ChannelSet) -> np.ndarray:
+    """A small corner of a set at unit power, in which neighbours stay neighbours. Bad rows are left out."""
+    count = max(_LEAST_PROBED, block_slices(channels.shape, 1 << 20)[0].stop)
+    corner = (*[slice(_LEAST_PROBED)] * (len(channels.shape) - 2), slice(None), slice(64))
+    rows = [channels[row : row + 1][corner].copy() for row in range(min(count, 32, channels.shape[0]))]
+    block = _usable(np.concatenate(rows))
+    return normalise(block) if len(block) else block
+
+
+def _usable(block: np.ndarray) -> np.ndarray:
+    largest = peaks(block)
+    return block[(largest > 0) & np.isfinite(largest)]
 
 
 def check_snr(snr_db: float | None, receiver: Receiver = PERFECT) -> None:

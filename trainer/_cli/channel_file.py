@@ -64,10 +64,11 @@ class ChannelFile:
         return channels
 
     def open_for(self, model: "Model") -> "Channels":
-        from .._channels.panel import warn_if_transposed
+        from .._channels.meaning import doubts_about_use
 
         channels = self.open(shape=model.shape)
-        warn_if_transposed(channels, model.array)
+        for doubt in doubts_about_use(channels, model.array, model.subband, for_training=False):
+            say(f"warning: {doubt}")
         return channels
 
 

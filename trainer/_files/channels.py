@@ -64,7 +64,7 @@ class Channels:
         runs = np.split(np.arange(len(flat)), np.flatnonzero(np.diff(flat) != 1) + 1) if len(flat) else []
         with reading(self._request.path):
             for run in runs:
-                out[run[0] : run[-1] + 1] = self._open().read(int(flat[run[0]]), int(flat[run[-1]]) + 1)
+                out[run[0] : run[-1] + 1] = self._open()[int(flat[run[0]]) : int(flat[run[-1]]) + 1]
         return out.reshape(*wanted.shape, *self.shape[1:])[(*[slice(None)] * wanted.ndim, *rest)]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

@@ -12,6 +12,7 @@ from csifb_kernel._errors import printable, whole_number
 from csifb_kernel._format.disk import FilePath, as_path
 from csifb_kernel._format.geometry import check_array
 
+from .._channels.meaning import doubts_about_numbers
 from .axes.named import parse_words
 from .axes.roles import Expected
 from .channels import Channels
@@ -83,6 +84,6 @@ def read_channels(
         request = Request(file, expected, var, named, csinet, raw, *meaning, dropped)
         source, origin = request.open(doubts.append)
         channels = Channels(request, source, usable_rows(source, skip_bad, doubts.append), origin, doubts)
-    for doubt in doubts:
+    for doubt in (*doubts, *doubts_about_numbers(channels)):
         warnings.warn(printable(doubt), stacklevel=2)
     return channels

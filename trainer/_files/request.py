@@ -8,6 +8,8 @@ from pathlib import Path
 from csifb_kernel import CsifbError
 from csifb_kernel._format.disk import naming
 
+from .._channels.blocks import probe
+from .._channels.meaning import lack_phase
 from . import csinet
 from .axes.arranged import Arranged
 from .axes.flat import flat_splits
@@ -18,7 +20,7 @@ from .axes.split import Word
 from .formats import list_arrays, raw
 from .stored import Stored, Warn, damage
 from .values.offset import Offset
-from .values.parts import CARTESIAN, Parts, refuse_if_polar, with_units
+from .values.parts import CARTESIAN, Parts, are_twin_magnitudes, no_phase, refuse_if_polar, with_units
 from .values.source import Source, check_guards, check_offset
 from .variables.choose import choose_variable
 
@@ -92,16 +94,23 @@ class Request:
         )
 
     def _find_values(self, array: Stored, plain: Source, is_paired: bool, warn: Warn) -> Source:
-        name, probe = str(array), plain.probe()
+        name, numbers = str(array), probe(plain)
         parts = self.parts or array.parts or CARTESIAN
-        if len(probe) and self.parts is None and parts != CARTESIAN:
-            parts = with_units(name, parts, probe, warn)
-        if len(probe) and self.offset is None and set(parts) == set(CARTESIAN) and not self.is_csinet:
+        is_cartesian = set(parts) == set(CARTESIAN)
+        if len(numbers) and self.parts is None and not is_cartesian:
+            parts = with_units(name, parts, numbers, warn)
+        if len(numbers) and self.offset is None and is_cartesian and not self.is_csinet:
             if is_paired and self.parts is None:
-                refuse_if_polar(name, probe)
-            check_offset(name, plain, probe, is_paired, warn)
+                refuse_if_polar(name, numbers)
+            is_real = not is_paired and lack_phase(numbers)
+            # An axis of length 2 may as well count UE antennas.
+            is_twin = is_paired and not (self.parts or array.parts) and are_twin_magnitudes(numbers)
+            if (is_real or is_twin) and self.words is None:
+                raise no_phase(array)
+            if not is_real:
+                check_offset(name, plain, numbers, is_paired, warn)
         source = dataclasses.replace(plain, offset=self.offset or 0, parts=parts)
-        probe = source.probe() if source != plain else probe
-        if len(probe):
-            check_guards(source, probe, warn)
+        numbers = probe(source) if source != plain else numbers
+        if len(numbers):
+            check_guards(source, numbers, warn)
         return source

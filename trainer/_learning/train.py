@@ -11,7 +11,8 @@ from csifb_kernel._errors import whole_number
 from csifb_kernel._format.geometry import MAX_BITS, Geometry, check_array
 
 from .._channels.blocks import as_channel_set, check_snr
-from .._channels.panel import warn_if_transposed
+from .._channels.meaning import doubts_about_numbers, doubts_about_use
+from .._files.channels import Channels
 from .._progress import silent, with_bar
 from .adaptive.learn import learn_adaptive
 from .job import Job
@@ -90,5 +91,9 @@ def train(
         whole_number("seed", seed, 0),
         with_bar if progress else silent,
     )
-    warn_if_transposed(channel_set, array)
+    doubts = (
+        [] if isinstance(channels, Channels) else [*doubts_about_numbers(channel_set)]
+    )  # as the reader did
+    for doubt in (*doubts, *doubts_about_use(channel_set, array, job.subband, for_training=True)):
+        warnings.warn(doubt, stacklevel=2)
     return export(LEARNERS[codec].learn(job, **_own_options(codec, eta=eta, codebook=codebook)))

@@ -50,9 +50,9 @@ class Arranged:
         single = np.result_type(corner, np.complex64) == np.complex64
         self.dtype = np.dtype(np.complex64 if single else np.complex128)
 
-    def read(self, start: int, stop: int) -> np.ndarray:
+    def __getitem__(self, rows: slice, /) -> np.ndarray:
         pieces = []
-        for box in _windows(start, stop, self._sample_sides):
+        for box in _windows(*rows.indices(self.shape[0])[:2], self._sample_sides):
             limits = dict(zip(self._sample_axes, box, strict=True))
             window = tuple(limits.get(axis, slice(None)) for axis in range(len(self._roles)))
             values = self._array.read(window).transpose(self._order)

@@ -8,14 +8,19 @@ import numpy as np
 from csifb_kernel import CsifbError
 from csifb_kernel._format.geometry import MAX_SUBCARRIERS
 
+from ..._channels.blocks import probe
+from ..._channels.meaning import are_magnitudes, lack_phase
 from ..stored import Stored, Warn
+from ..values.offset import has_round_offset
+from ..values.parts import find_polar, no_phase
 from .arranged import Arranged
 from .roles import ANTENNA, COMPLEX, HOW, SAMPLE, SUBCARRIER, Expected, Roles
-from .smoothness import SMOOTH, corner_phases, correlation
+from .smoothness import SMOOTH, corner_of, corner_phases, correlation
 from .split import Sizes, find_splits, split_axes
 
 _CLEARLY_LESS = 0.6
 _MOST_OFFERED = 3
+_WIDE_CORNER = 512  # several antennas of a flat row
 _PROBE_ENTRIES = 1 << 16
 
 
@@ -85,7 +90,7 @@ def _has_right_width(reading: _Reading, expected: Expected) -> bool:
     if expected.num_subcarriers is not None:
         return True
     channels = Arranged(reading.shaped, reading.roles)  # a wrong --array divides a smooth row too
-    return _jumps_every(channels.shape[-1], channels.read(0, min(8, channels.shape[0])).ravel())
+    return _jumps_every(channels.shape[-1], channels[:8].ravel())
 
 
 def _is_evident(reading: _Reading, expected: Expected) -> bool:
@@ -105,7 +110,23 @@ def _likeliest(readings: list[_Reading], expected: Expected) -> list[_Reading]:
     return sorted(close, key=lambda reading: reading.is_plain)
 
 
+def _holds_magnitudes(array: Stored, readings: list[_Reading]) -> bool:
+    """Whether a real array is neither I and Q, perhaps with an offset, nor amplitudes with their phases."""
+    if array.is_complex or len(array.long_axes) < 2:
+        return False
+    corner = corner_of(array, _WIDE_CORNER).squeeze()
+    if not (is_finite := np.isfinite(corner)).any():
+        return False
+    values = np.where(is_finite, corner, np.median(corner[is_finite])).astype(float)
+    values = values.T if array.from_matlab else values
+    pairs = (probe(Arranged(reading.shaped, reading.roles)) for reading in readings if reading.is_plain)
+    is_moved = has_round_offset(values) and not are_magnitudes(values)
+    return lack_phase(values) and not is_moved and not any(map(find_polar, pairs))
+
+
 def _no_reading(array: Stored, expected: Expected, offers: list[_Reading]) -> CsifbError:
+    if _holds_magnitudes(array, offers):
+        return no_phase(array)
     flattened = f"If its channels are flattened, add {' or '.join(map(str, offers))}. " if offers else ""
     if len(array.long_axes) == 2 and not offers:
         flattened = "If its channels are flattened, delete any other columns, such as a time. "
@@ -118,13 +139,16 @@ def _no_reading(array: Stored, expected: Expected, offers: list[_Reading]) -> Cs
         )
     if not array.is_complex and 2 not in array.shape:
         return CsifbError(
-            f"{array} has no imaginary part of its own. {flattened}Name two arrays as "
-            f"--var REAL,IMAG or, if the channels really are real, use {HOW}"
+            f"{array} has no imaginary part of its own. If it holds magnitudes, the phase is missing. "
+            f"{flattened}Name two arrays as --var REAL,IMAG or, if the channels really are real, use {HOW}"
         )
-    if len(array.long_axes) > 4 - array.is_complex:
+    if mismatch := expected.mismatch(array):
+        return CsifbError(f"{mismatch}. {flattened}".strip(". "))
+    if len(array.long_axes) > 4 - array.is_complex and expected.divides(array):
         return CsifbError(
-            f"{array} has extra axes. Use {HOW}, as in --axes sample,ue_antenna,antenna,subcarrier. "
-            "Repeat a word to fold axes together: a panel's two sides are each 'antenna'"
+            f"{array} has extra axes. Use {HOW}, as in --axes sample,ue_antenna,antenna,subcarrier or, over "
+            "time, user,report,antenna,subcarrier. Repeat a word to fold axes together: a panel's two sides "
+            "are each 'antenna'"
         )
     return CsifbError(
         f"no axes of {array} hold {expected}. {flattened}Check the model or --array, or use {HOW}"

@@ -5,7 +5,10 @@ import itertools
 from csifb_kernel import CsifbError
 from csifb_kernel._format.geometry import MAX_UE_ANTENNAS
 
+from ..._channels.blocks import first_rows
+from ..._channels.likeness import beam_likeness, direction_likeness, is_one_user, value_likeness
 from ..stored import Stored, Warn
+from .arranged import Arranged
 from .flat import guess_flat
 from .roles import (
     ANTENNA,
@@ -27,6 +30,7 @@ _NUMPY_ORDER, _MATLAB_ORDER = ORDERS[3], MATLAB_ORDERS[3]
 _SYMBOLS_IN_A_SLOT = (12, 14)
 _FEW = 16  # so few users can look alike by chance
 _MOST_OFFERED = 6
+_ABOVE_CHANCE = 0.05  # the likeness of neighbouring subcarriers at an SNR of -5 dB
 
 
 def _in_trains_order(array: Stored, expected: Expected) -> Roles | None:
@@ -39,6 +43,8 @@ def _in_trains_order(array: Stored, expected: Expected) -> Roles | None:
     leading = [axis for axis in array.long_axes if axis < len(shape) - 2]
     if len(leading) > 1:
         return order if expected.sizes or len(array.long_axes) > 3 else None
+    if len(shape) == 5 and leading == [1] and any(map(is_one_user, first_rows(Arranged(array, order)))):
+        return order
     # Axes of length 1 are dropped, unless that would leave the samples to pass for subcarriers.
     is_narrowband = leading and shape[-1] == 1 and expected.num_subcarriers is None
     return (*[SAMPLE] * (len(shape) - 2), ANTENNA, SUBCARRIER) if is_narrowband else None
@@ -114,6 +120,23 @@ def _may_be_swapped(array: Stored, roles: Roles, along_frequency: float, along_s
     return smoother and (has_spare_axes or not _follows(array, roles, *usual))
 
 
+def _directions_confirm(array: Stored, roles: Roles, expected: Expected) -> bool:
+    """Whether each axis behaves as its role says, by measures that noise and free phases do not upset."""
+    rows = first_rows(Arranged(array, roles))
+    if len(rows) == 0 or rows.shape[:-2] == (1,):
+        return False
+    along_frequency = direction_likeness(rows, -1)
+    rivals = [2 * direction_likeness(rows, 0)] if rows.ndim == 3 or len(rows) == rows.shape[-1] else []
+    if not expected.sizes or rows.shape[-1] == rows.shape[-2]:
+        rivals.append(direction_likeness(rows.swapaxes(-1, -2), -1))
+    if along_frequency <= max([_ABOVE_CHANCE, *rivals]):
+        return False
+    if rows.ndim == 5 and value_likeness(rows, 2) > max(0.95, value_likeness(rows, 1)):
+        return False  # time may follow the UE's antennas
+    # One user along the first axis, and several along the second.
+    return not (rows.ndim > 3 and rows.shape[1] > 1 and beam_likeness(rows, 0) > 0.7 > beam_likeness(rows, 1))
+
+
 def _ask(array: Stored, readings: list[Roles]) -> CsifbError:
     offers = list(dict.fromkeys(spell(array, roles) for roles in readings))[:_MOST_OFFERED]
     return CsifbError(f"the axes of {array} are ambiguous: use --axes {' or '.join(offers)}")
@@ -140,7 +163,8 @@ def _choose(array: Stored, readings: list[Roles], expected: Expected) -> tuple[R
         return best, f"hold {expected} only in an unusual order, so they are read"
     is_confirmed = along_frequency > SMOOTH and (along_samples < ROUGH or _cells_are_samples(array, best))
     may_be_narrowband = expected.num_subcarriers is None and along_frequency < ROUGH  # users as columns
-    if disputed(ANTENNA) or (not is_confirmed and (len(readings) > 1 or may_be_narrowband)):
+    needs_proof = not is_confirmed and (len(readings) > 1 or may_be_narrowband)
+    if disputed(ANTENNA) or (needs_proof and not _directions_confirm(array, best, expected)):
         return best, "are ambiguous, so they are read by convention"
     return best, None
 
@@ -151,7 +175,7 @@ def guess_axes(array: Stored, expected: Expected, warn: Warn) -> tuple[Stored, R
         along_frequency, along_samples = _smoothness(array, roles)
         if expected.num_subcarriers is None and along_frequency < ROUGH and along_samples > SMOOTH:
             raise _ask(array, [_swapped(roles), roles])
-        doubt = "are read in train's order,"
+        doubt = None if _directions_confirm(array, roles, expected) else "are read in train's order,"
     elif _has_cells_with_ue_antennas(array, expected):
         roles, doubt = MATLAB_ORDERS[4], "are read with UE antennas first,"
     elif readings := _readings(array, expected):

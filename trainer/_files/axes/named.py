@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from csifb_kernel import CsifbError
 
 from ..stored import Stored
-from .roles import CELL, COMPLEX, HOW, ORDERS, SAMPLE, Expected, Roles, size_of, spread
+from .roles import ANTENNA, CELL, COMPLEX, HOW, ORDERS, SAMPLE, SUBCARRIER, Expected, Roles, size_of, spread
 from .split import Word, find_splits, split_axes
 
 _WORDS = dict.fromkeys(("user", "ue", "time", "batch", "packet", "symbol"), SAMPLE)
+_WORDS |= {"ant": ANTENNA, "sc": SUBCARRIER, "sub_carrier": SUBCARRIER}
 _WORDS |= {role: role for role in (*ORDERS[5], COMPLEX, CELL)}
 _MOST_WORDS = 16
 
@@ -62,5 +63,9 @@ def name_axes(array: Stored, words: Sequence[Word], expected: Expected) -> tuple
             f"'complex' must name one axis of length 2 in a real array, and this is {array}: fix --axes"
         )
     if not expected.fits(shaped.shape, roles):
-        raise CsifbError(f"axes {','.join(named)} of {array} do not give {expected}: fix --axes")
+        found = Expected(*(size_of(role, shaped.shape, roles) for role in ORDERS[3][1:]))
+        raise CsifbError(
+            f"axes {','.join(named)} of {array} do not give {expected}, but {found}: fix --axes, or use a "
+            "model or --array of that size"
+        )
     return shaped, roles

@@ -1,5 +1,6 @@
 """What an axis can mean, and the orders that tools keep."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -67,6 +68,23 @@ class Expected:
                 return False
             sides.remove(2)
         return len(sides) >= 2 and all(size in sides for size in self.sizes.values() if size != 1)
+
+    def divides(self, array: Stored) -> bool:
+        return array.size % math.prod(self.sizes.values()) == 0
+
+    def mismatch(self, array: Stored) -> str | None:
+        """If one size is there and the other is not. Every convention puts subcarriers after antennas."""
+        sides = [array.shape[axis] for axis in array.long_axes]
+        neighbours = list(itertools.pairwise(sides))
+        found = [pair for pair in neighbours if pair[0] == self.num_antennas][-1:]
+        if not found and self.num_antennas not in [x * y for x, y in neighbours]:  # a panel's two sides
+            found = [pair for pair in neighbours if pair[1] == self.num_subcarriers]
+        if not found or self.num_subcarriers is None or set(self.sizes.values()) <= set(sides):
+            return None
+        return (
+            f"{array} has {Expected(*found[0])}, and the model needs {self}. Train a model on channels of "
+            "this size, or check the file"
+        )
 
     def __str__(self) -> str:
         named = " and ".join(f"{size} {role}s" for role, size in self.sizes.items())

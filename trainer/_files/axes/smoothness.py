@@ -1,5 +1,7 @@
 """How alike neighbours are along an axis. Subcarriers are alike, and users are not."""
 
+import math
+
 import numpy as np
 
 from ..stored import Stored, join_parts
@@ -10,18 +12,25 @@ _SIDE = 48
 _MOST_ENTRIES = 1 << 20
 
 
-def corner_phases(array: Stored, roles: Roles) -> np.ndarray:
-    """A corner of the array at unit size, so that neither path loss nor junk counts."""
-    side = _SIDE
-    while np.prod(np.minimum(array.shape, side)) > _MOST_ENTRIES:
+def corner_of(array: Stored, side: int = _SIDE) -> np.ndarray:
+    while math.prod(min(length, side) for length in array.shape) > _MOST_ENTRIES:
         side -= 1
-    corner = array.read((slice(side),) * len(roles))
+    return array.read((slice(side),) * len(array.shape))
+
+
+def phases_of(values: np.ndarray) -> np.ndarray:
+    """At unit size, so that neither path loss nor junk counts."""
     with np.errstate(all="ignore"):
-        if COMPLEX in roles:
-            if not np.any(corner < 0):  # an offset would make everything alike
-                corner = corner - np.median(corner[np.isfinite(corner)].tolist() or 0)
-            corner = join_parts(*np.split(corner, 2, roles.index(COMPLEX)))
-        return np.nan_to_num(corner / np.abs(corner), posinf=0, neginf=0)
+        return np.nan_to_num(values / np.abs(values), posinf=0, neginf=0)
+
+
+def corner_phases(array: Stored, roles: Roles) -> np.ndarray:
+    corner = corner_of(array)
+    if COMPLEX in roles:
+        if not np.any(corner < 0):  # an offset would make everything alike
+            corner = corner - np.median(corner[np.isfinite(corner)].tolist() or 0)
+        corner = join_parts(*np.split(corner, 2, roles.index(COMPLEX)))
+    return phases_of(corner)
 
 
 def correlation(phases: np.ndarray, axis: int | None) -> complex:

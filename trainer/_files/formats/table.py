@@ -1,7 +1,5 @@
 """Rows of numbers in text: CSV, with any usual separator."""
 
-import dataclasses
-import math
 import re
 from pathlib import Path
 
@@ -9,16 +7,16 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 
-from ..axes.named import role_of
-from ..axes.roles import ANTENNA, ORDERS, SUBCARRIER
-from ..stored import Stored, in_memory
+from ..stored import Stored
 from .cells import Dialect, Row
 from .foreign import FORMATS
+from .headings import by_headings
 from .text import decode
 
 _LOOKALIKES = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
 _COMMENT = re.compile(r'\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|"?sep=)')
 _SNIFFED_LINES = 20
+_MOST_HEADING_ROWS = 3  # groups, names and units
 _MOST_DIGIT_RUNS_IN_A_LABEL = 6
 
 
@@ -47,21 +45,31 @@ def _unwrap(line: str) -> str:
 def _read_rows(text: str) -> list[Row]:
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
-    numbered = enumerate(map(_unwrap, text.split("\n")), 1)
-    lines = {number: line for number, line in numbered if re.search(r"\w", line) and not _COMMENT.match(line)}
+    every_line = dict(enumerate(map(_unwrap, text.split("\n")), 1))
+    lines = {
+        at: line for at, line in every_line.items() if re.search(r"\w", line) and not _COMMENT.match(line)
+    }
     if not lines:
         return []
     dialect = Dialect.of([line[:10_000] for line in list(lines.values())[:_SNIFFED_LINES]])
     _refuse_grouped_digits(text, dialect)
-    return [dialect.read(number, line) for number, line in lines.items()]
+    rows = [dialect.read(number, line) for number, line in lines.items()]
+    # np.savetxt writes its headings as a comment, with whatever separator it is given.
+    comment = every_line.get(rows[0].line_number - 1, "").lstrip("#%/ ")
+    cells = dialect.split(comment) if dialect.separator in comment.replace(", ", ",") else comment.split()
+    if len(cells) == len(rows[0].values) and not rows[0].words:
+        rows.insert(
+            0, Row(0, np.full(len(cells), np.nan), {at: cell.strip(", ") for at, cell in enumerate(cells)})
+        )
+    return rows
 
 
 def _counts(values: np.ndarray) -> bool:
     return len(values) > 1 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
 
 
-def _find_body(rows: list[Row]) -> tuple[dict[int, str], list[Row]]:
-    """The headings, and the rows between the titles and the footnotes."""
+def _find_body(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The rows of headings, and the rows between those and the footnotes."""
     most = max((row.num_numbers for row in rows), default=0)
     full = [at for at, row in enumerate(rows) if row.num_numbers > max(most / 2, len(row.words) - 1)]
     if not full:
@@ -69,10 +77,13 @@ def _find_body(rows: list[Row]) -> tuple[dict[int, str], list[Row]]:
     first, stop = full[0], full[-1] + 1
     while first > 0 and not rows[first - 1].words and len(rows[first - 1].values) > 1:
         first -= 1
+    if first > 1 and len(rows[first - 2].words) == len(rows[first].values) <= 2 * rows[first - 1].num_numbers:
+        first -= 1  # a spoilt line under the headings, to be named as such
     while stop < len(rows) and len(rows[stop].words) <= rows[stop].num_numbers:
         stop += 1
-    headings = rows[first - 1].words if first else {}
-    body = [row for row in rows[first:stop] if row.num_numbers or not row.words or row.words != headings]
+    headings = [row for row in rows[max(first - _MOST_HEADING_ROWS, 0) : first] if row.words]
+    repeated = [row.words for row in headings]
+    body = [row for row in rows[first:stop] if row.num_numbers or row.words not in repeated]
     numbered = body[0].values[int(np.isnan(body[0].values[0])) :]  # pandas numbers its columns
     has_numbered_columns = (
         len(body) > 1 and _counts(numbered) and not _counts(body[1].values[-len(numbered) :])
@@ -100,28 +111,14 @@ def _as_matrix(body: list[Row]) -> tuple[np.ndarray, list[int]]:
     return matrix if matrix.imag.any() else matrix.real, columns
 
 
-def _unfold(matrix: np.ndarray, roles: list[str | None]) -> Stored:
-    """From a line for each entry, whose other columns say where it belongs."""
-    order = [role for role in ORDERS[5] if role in roles]
-    places = [np.unique(matrix[:, roles.index(role)].real, return_inverse=True) for role in order]
-    shape = tuple(len(labels) for labels, _ in places)
-    indices = np.array([index for _, index in places])
-    if math.prod(shape) != len(matrix) or np.unique(indices, axis=1).shape[1] != len(matrix):
-        raise CsifbError(
-            f"its {len(matrix)} lines do not give each of {' x '.join(map(str, shape))} entries once: "
-            f"check the columns {', '.join(order)}"
-        )
-    values = matrix[np.lexsort(indices[::-1])][:, [role is None for role in roles]]
-    is_paired = values.shape[1] == 2
-    array = in_memory("the table", values.reshape(shape + (2,) * is_paired), from_matlab=False)
-    return dataclasses.replace(array, axes=",".join(order + ["complex"] * is_paired))
-
-
 def list_arrays(path: Path) -> list[Stored]:
     headings, body = _find_body(_read_rows(decode(path.read_bytes())))
     matrix, columns = _as_matrix(body)
-    roles = [role_of(headings.get(column, "")) for column in columns]
-    if {ANTENNA, SUBCARRIER} <= set(roles) and roles.count(None) == (1 if np.iscomplexobj(matrix) else 2):
-        return [_unfold(matrix, roles)]
-    has_index = len(columns) > 1 and _counts(matrix[:, 0]) and (len(matrix) > 4 or np.any(matrix.real % 1))
-    return [in_memory("the table", matrix[:, 1:] if has_index else matrix, from_matlab=False)]
+    is_counted = len(columns) > 1 and _counts(matrix[:, 0])
+    width, names = len(body[0].values), []
+    for row in headings:
+        shift = int(len(row.values) == width - 1 and (is_counted or columns[0] > 0))  # R heads no row names
+        if len(row.words) >= width / 2:
+            names.append([row.words.get(column - shift, "") for column in columns])
+    has_index = is_counted and (len(matrix) > 4 or bool(np.any(matrix.real % 1)))
+    return [by_headings(matrix, names, has_index)]

@@ -45,6 +45,12 @@ def remove_offset(block: np.ndarray, offset: Offset) -> np.ndarray:
         return np.where(block.any(axes, keepdims=True), block - shift, 0)  # padding stays a bad channel
 
 
+def has_round_offset(values: np.ndarray) -> bool:
+    """Whether real numbers centre on a usual offset. Not 1, which is also a normalised magnitude."""
+    mean, spread = values.mean(dtype=float), values.std(dtype=float)
+    return any(abs(mean - usual) < spread / 5 for usual in _ROUND_OFFSETS if usual != 1)
+
+
 def _estimate(parts: np.ndarray) -> tuple[float, float, float]:
     """The offset of each part, and its standard error. Weak channels show it best."""
     weights = 1 / np.maximum(parts.var(axis=1).mean(axis=1), (1e-9 * np.abs(parts).max()) ** 2)

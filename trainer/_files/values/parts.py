@@ -6,7 +6,8 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 
-from ..stored import Warn, join_parts
+from ..._channels.meaning import NO_PHASE, are_magnitudes
+from ..stored import Stored, Warn, join_parts
 
 AMPLITUDE, DB, PHASE, DEGREES, TURNS = "amplitude", "db", "phase", "degrees", "turns"
 Parts = tuple[str, str]
@@ -82,23 +83,40 @@ def _as_polar(size: np.ndarray, turn: np.ndarray) -> Parts | None:
     return (DB, unit) if unit in (PHASE, DEGREES) else _as_unwrapped(size, turn)
 
 
-def refuse_if_polar(name: str, probe: np.ndarray) -> None:
-    if probe.size < _LEAST_ENTRIES:
-        return
+def find_polar(pairs: np.ndarray) -> Parts | None:
+    if pairs.size < _LEAST_ENTRIES:
+        return None
     with np.errstate(all="ignore"):
-        forward, backward = _as_polar(probe.real, probe.imag), _as_polar(probe.imag, probe.real)
-    if parts := forward or (backward and backward[::-1]):
+        forward, backward = _as_polar(pairs.real, pairs.imag), _as_polar(pairs.imag, pairs.real)
+    return forward or (backward and backward[::-1])
+
+
+def refuse_if_polar(name: str, probe: np.ndarray) -> None:
+    if parts := find_polar(probe):
         raise CsifbError(
             f"{name} looks like amplitude and phase, not real and imaginary parts: "
             f"add --parts {','.join(parts)}, or --parts real,imag if it is not"
         )
 
 
+def are_twin_magnitudes(pairs: np.ndarray) -> bool:
+    """It takes many different channels to tell, as the parts of a few can be skewed by chance."""
+    with np.errstate(all="ignore"):
+        is_varied = len(pairs) >= 8 and pairs.mean(axis=0).var() < pairs.var() / 4
+    return bool(is_varied) and are_magnitudes(pairs.real) and are_magnitudes(pairs.imag)
+
+
+def no_phase(array: Stored) -> CsifbError:
+    return CsifbError(f"{array} looks like {NO_PHASE}. If it holds something else, name its axes with --axes")
+
+
 def with_units(name: str, parts: Parts, probe: np.ndarray, warn: Warn) -> Parts:
-    """Names say which array is the amplitude, but seldom in what unit either is."""
-    size = DB if probe.real.min() < 0 else parts[0]
-    turn = parts[1] if parts[1] != PHASE else _wrapped_unit(probe.imag) or PHASE
-    is_unclear = turn == PHASE and np.abs(probe.imag).max() > 2.001 * math.pi
-    if is_unclear or (size, turn) != parts:
-        warn(f"{name} is read with --parts {size},{turn}. Use that option to confirm or change the units")
-    return size, turn
+    """Names say which part is the amplitude, but seldom in what unit either is."""
+    way = 1 if parts[0] in (AMPLITUDE, DB) else -1
+    (size, turn), (sizes, turns) = parts[::way], (probe.real, probe.imag)[::way]
+    size = DB if sizes.min() < 0 else size
+    turn = turn if turn != PHASE else _wrapped_unit(turns) or PHASE
+    found = (size, turn) if way == 1 else (turn, size)
+    if found != parts or (turn == PHASE and np.abs(turns).max() > 2.001 * math.pi):
+        warn(f"{name} is read with --parts {','.join(found)}. Use that option to confirm or change the units")
+    return found

@@ -7,15 +7,13 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 
-from ..._channels.blocks import as_reports, block_slices, name_rows, peaks
+from ..._channels.blocks import block_slices, name_rows, peaks
+from ..._channels.meaning import are_taps
 from ..axes.arranged import Arranged
 from ..stored import Warn
 from .guards import find_guards, spell_subcarriers
 from .offset import Offset, find_offset, remove_offset
 from .parts import CARTESIAN, Parts, to_complex
-
-_PROBE_ROWS = 64
-_PROBE_ENTRIES = 1 << 18
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,20 +36,13 @@ class Source:
     def shape(self) -> tuple[int, ...]:
         return (*self.numbers.shape[:-1], self.numbers.shape[-1] - len(self.dropped))
 
-    def read(self, start: int, stop: int) -> np.ndarray:
-        block = self.numbers.read(start, stop)
+    def __getitem__(self, rows: slice, /) -> np.ndarray:
+        block = self.numbers[rows]
         block = np.delete(block, self.dropped, axis=-1) if self.dropped else block
         return to_complex(remove_offset(block, self.offset) if self.offset else block, self.parts)
 
     def blocks(self) -> Iterator[np.ndarray]:
-        return (self.read(rows.start, rows.stop) for rows in block_slices(self.shape))
-
-    def probe(self) -> np.ndarray:
-        """Reports from all over the file, without the bad ones. There may be none."""
-        count = min(_PROBE_ROWS, max(8, block_slices(self.shape, _PROBE_ENTRIES)[0].stop), self.shape[0])
-        rows = np.linspace(0, self.shape[0] - 1, count).astype(int).tolist()
-        reports = np.concatenate([as_reports(self.read(row, row + 1))[:1] for row in rows])
-        return reports[reports.any(axis=(1, 2, 3)) & np.isfinite(reports).all(axis=(1, 2, 3))]
+        return (self[rows] for rows in block_slices(self.shape))
 
     def extremes(self) -> tuple[float, float]:
         numbers = (part[np.isfinite(part)] for block in self.blocks() for part in (block.real, block.imag))
@@ -78,7 +69,7 @@ def check_offset(name: str, source: Source, probe: np.ndarray, is_paired: bool, 
 
 def check_guards(source: Source, probe: np.ndarray, warn: Warn) -> None:
     guards, how = find_guards(probe.reshape(-1, *probe.shape[-2:]))
-    if len(guards):
+    if len(guards) and not are_taps(probe):
         listed = source.name_in_file(guards)
         warn(
             f"subcarriers {listed} (counting from 0) {how}, like guards, and distort every score: "

@@ -1,29 +1,35 @@
 """Two real arrays that together are one complex array."""
 
 import dataclasses
+import itertools
 import re
 
 from csifb_kernel import CsifbError
 
 from ..stored import Priority, Stored, join_parts
-from ..values.parts import AMPLITUDE, CARTESIAN, DB, DEGREES, PHASE
+from ..values.parts import AMPLITUDE, CARTESIAN, DB, DEGREES, PHASE, Parts
 
-_CARTESIAN_WORDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+_CARTESIAN_WORDS = (
+    *itertools.product(("real", "re"), ("imag", "imaginary", "im")),
+    *itertools.product(("i", "inphase", "in-phase", "in phase", "in_phase"), ("q", "quadrature")),
+    ("r", "i"),
+)
 _AMPLITUDE_WORDS = {"abs", "amp", "ampl", "amplitude", "db", "gain", "mag", "magnitude", "mod", "modulus"}
 _PHASE_WORDS = {"ang", "angle", "arg", "deg", "degree", "ph", "pha", "phase", "phi", "phs", "rad", "theta"}
+_PLAIN_UNITS = {"lin", "linear", "radian"}
 _RUN_TOGETHER = r"(amplitude|magnitude|phase|angle|^abs|abs$|amp$|mag$(?<!imag))"
 
 
 def _words(name: str) -> list[str]:
     """'csiAmp_dB' has the words csi, amp and db."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("dB", " db ")).lower()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("dB", " db ").replace("\xb0", " deg ")).lower()
     words = [part for word in re.findall(r"[^\W\d_]+|\d+", spaced) for part in re.split(_RUN_TOGETHER, word)]
     return [word if word in ("abs", "modulus", "phs") else word.removesuffix("s") for word in words if word]
 
 
 def _polar_parts(first: str, second: str) -> tuple[str, str] | None:
     """What two arrays hold, if their names differ only in words for an amplitude and a phase."""
-    size, turn = set(_words(first)), set(_words(second))
+    size, turn = set(_words(first)) - _PLAIN_UNITS, set(_words(second)) - _PLAIN_UNITS
     if size - turn and turn - size and size - turn <= _AMPLITUDE_WORDS and turn - size <= _PHASE_WORDS:
         return DB if "db" in size - turn else AMPLITUDE, DEGREES if {"deg", "degree"} & turn else PHASE
     return None
@@ -54,6 +60,15 @@ def _imaginary_names(name: str) -> list[str]:
         for real, imag in _CARTESIAN_WORDS
         for found in re.finditer(rf"{real}(?![a-z])|(?<![a-z]){real}", name)
     ]
+
+
+def parts_named(first: str, second: str) -> Parts | None:
+    """What two names say that they hold, in their order, if they are the halves of one complex number."""
+    for one, other, way in ((first, second, 1), (second, first, -1)):
+        parts = CARTESIAN if other.lower() in _imaginary_names(one) else _polar_parts(one, other)
+        if parts:
+            return parts if way == 1 else (parts[1], parts[0])
+    return None
 
 
 def find_pairs(arrays: list[Stored]) -> list[tuple[Stored, Stored]]:
