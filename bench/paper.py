@@ -51,7 +51,7 @@ def _with_uniform_allocation(model: Model, bits: int, depth: int) -> Model:
 
 def _allocations(cell: Cell, model: Model, lengths: list[int]) -> Rows:
     # Shallow allocations reach more components than the greedy one, so borrow a longer model's.
-    rich = cell.train(max_bits=2 * model.max_bits)
+    rich = cell.train(max_bits=2 * model.max_bits, eta=16)
     facts = rich._codec.describe([rich.max_bits])["lengths"][0]
     rows = []
     for bits in lengths:

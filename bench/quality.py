@@ -1,4 +1,4 @@
-"""Quality against bits for both codecs, with a receiver's faults, and with one flipped bit."""
+"""Quality against bits for both codecs, with receiver impairments, and with one flipped bit."""
 
 import argparse
 import dataclasses
@@ -34,7 +34,7 @@ from csifb_trainer._evaluation.schemes import round_trip_of
 
 LENGTHS = (32, 128, 256, 512, 1024, 1536, 2048)
 _FLIPPED_LENGTH = 1024
-_FAULT_LENGTHS = (128, 512, 2048)
+_IMPAIRED_LENGTHS = (128, 512, 2048)
 _SNRS_DB = (-5, 0, 5, 10, 20)
 _RAYLEIGH_LENGTHS = (256, 1024, 1536)
 
@@ -54,21 +54,23 @@ def _nmse_db(
     return decibels(np.concatenate(errors, axis=1).mean(axis=1))
 
 
-def _faults(cell: Cell, usual: Model) -> Iterator[Row]:
+def _impairments(cell: Cell, usual: Model) -> Iterator[Row]:
     def row(case: str, training: str, model: Model, **conditions: Any) -> Row:
-        figures = _nmse_db(model, cell.downlink, _FAULT_LENGTHS, **conditions)
-        cells = {f"{bits} bits": f"{value:.2f}" for bits, value in zip(_FAULT_LENGTHS, figures, strict=True)}
+        figures = _nmse_db(model, cell.downlink, _IMPAIRED_LENGTHS, **conditions)
+        cells = {
+            f"{bits} bits": f"{value:.2f}" for bits, value in zip(_IMPAIRED_LENGTHS, figures, strict=True)
+        }
         return {"in use": case, "in training": training, **cells}
 
     def trained_with(receiver: Receiver, snr_db: float | None = None) -> Model:
         """The trainer is told of the usual noise, and left to find any other."""
         blocks = observe(cell.uplink, snr_db, 0, TRAINING, receiver=receiver)
-        faulty = dataclasses.replace(cell, uplink=np.concatenate([noisy for _, noisy in blocks]))
-        return faulty.train(codec="adaptive", snr_db=SNR_DB if snr_db is None else None)
+        impaired = dataclasses.replace(cell, uplink=np.concatenate([noisy for _, noisy in blocks]))
+        return impaired.train(codec="adaptive", snr_db=SNR_DB if snr_db is None else None)
 
     timing, phases = Receiver(timing_offset=cell.uplink.shape[-1] / 2), Receiver(phase_seed=0)
-    yield row("no fault", "no fault", usual)
-    yield row("timing anywhere in the symbol", "no fault", usual, receiver=timing)
+    yield row("none", "none", usual)
+    yield row("timing anywhere in the symbol", "none", usual, receiver=timing)
     yield row("timing anywhere in the symbol", "the same", trained_with(timing), receiver=timing)
     yield row("a phase on each antenna", "the same", trained_with(phases), receiver=phases)
     yield row("no noise", f"{SNR_DB} dB", usual, snr_db=None)
@@ -136,7 +138,7 @@ def main(options: argparse.Namespace) -> None:
             for row in measure(round_trip_of(model), rural, LENGTHS, codec=codec)
         ]
         show("Quality in the other scenario", rows)
-    show("NMSE (dB) of adaptive with a receiver's faults", list(_faults(cell, models["adaptive"])))
+    show("NMSE (dB) of adaptive with receiver impairments", list(_impairments(cell, models["adaptive"])))
     show("Clean, independent Rayleigh entries, 8 x 16", list(_rayleigh(len(cell.uplink))))
     show(
         f"One random bit of {_FLIPPED_LENGTH} flipped",

@@ -20,10 +20,12 @@ def test_sets_come_from_a_folder(tmp_path):
     np.testing.assert_array_equal(load_cell(options).downlink, downlink())
 
 
-def test_less_noise_is_better_in_the_table_of_faults():
+def test_less_noise_is_better_in_the_table_of_impairments():
     cell = Cell(uplink(), downlink(), ARRAY)
     rows = [
-        row for row in quality._faults(cell, cell.train(codec="adaptive")) if row["in training"] == "10 dB"
+        row
+        for row in quality._impairments(cell, cell.train(codec="adaptive"))
+        if row["in training"] == "10 dB"
     ]
     clean, *by_snr = (float(row["512 bits"]) for row in rows)
     assert [*by_snr, clean] == sorted([*by_snr, clean], reverse=True)
