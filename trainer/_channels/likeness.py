@@ -3,6 +3,7 @@
 import numpy as np
 
 _MOST_SUBCARRIERS = 64
+_LEAST_COSINE = 0.4  # copies reach 0.5 at an SNR of 0 dB, and unrelated users with shared beams reach less
 _COPY_MARGIN = 0.02  # of the cosine: wider would merge distinct users in line of sight
 
 
@@ -63,7 +64,8 @@ def count_distinct(reports: np.ndarray, most: int) -> int:
     nearest = cosines.max(axis=1)
     ceiling = np.maximum(nearest, own)
     scatter = 4 * (1 - ceiling) / np.sqrt(max(vectors[:, 0].size, 1024))
-    is_copy = cosines > np.maximum(ceiling - _COPY_MARGIN - scatter, 1.5 / np.sqrt(vectors.shape[2]))
+    chance = max(_LEAST_COSINE, 1.5 / np.sqrt(vectors.shape[2]))
+    is_copy = cosines > np.maximum(ceiling - _COPY_MARGIN - scatter, chance)
     left, count = np.ones(len(reports), bool), 0
     while left.any() and count < most:
         first = np.flatnonzero(left)[nearest[left].argmax()]  # the least noisy stands for its copies
