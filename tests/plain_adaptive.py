@@ -11,10 +11,11 @@ class RangeDecoder:
         self.digits = itertools.chain(
             np.unpackbits(np.frombuffer(payload, np.uint8))[:bits].tolist(), itertools.repeat(0)
         )
-        self.offset, self.width, self.raw_bits = 0, 1, 0
+        self.offset, self.width, self.raw_bits, self.shifted = 0, 1, 0, 0
         self.shift(48)
 
     def shift(self, count):
+        self.shifted += count
         for digit in itertools.islice(self.digits, count):
             self.offset, self.width = 2 * self.offset + digit, 2 * self.width
 
@@ -26,9 +27,13 @@ class RangeDecoder:
 
     def symbol(self, frequencies):
         unit, starts = self.width >> 16, [0, *itertools.accumulate(frequencies)]
-        symbol = max(index for index in range(64) if starts[index] <= self.offset // unit)
+        symbol = max(index for index in range(len(frequencies)) if starts[index] <= self.offset // unit)
         self.narrow(unit, starts[symbol], frequencies[symbol])
         return symbol
+
+    def spent(self):
+        excess = self.width.bit_length() - 16
+        return 4096 * (self.shifted - excess - 16) + cost(self.width >> excess)
 
     def raw(self, count):
         unit = self.width >> count
@@ -55,6 +60,10 @@ def cost(frequency):
         mantissa = mantissa**2 >> 30
         log, mantissa = 2 * log + (mantissa >> 31), mantissa >> (mantissa >> 31)
     return 16 * 4096 - log + 1
+
+
+def water(attenuations, bits):
+    return next((w for w in range(160) if np.maximum(w - attenuations, 0).sum() >= 4 * bits), 160)
 
 
 def unit(vector):
@@ -96,9 +105,12 @@ class PlainAdaptive:
         _, num_x, num_y, self.subcarriers, _ = take("<u4", 5).tolist()
         settings = [1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 13, 2, 3, 30, 0, 0, 0, 0]
         self.calibration = np.ones(num_x * num_y)
-        if model_bytes[8] == 2:
+        self.version, self.leak, self.held, self.in_step, self.phase = model_bytes[8], 1, None, False, 0
+        if self.version > 1:
             settings, self.calibration = take("<u4", 20).tolist(), take("<c8", num_x * num_y)
-            self.weights, self.drops = take("<f4", 8), take("u1", 8).tolist()
+            self.weights, self.gains = take("<f4", 8), take("u1", 8).tolist()
+        if self.version > 2:
+            self.floors, self.leak = take("i1", 8).tolist(), float(take("<f4"))
         self.planes, max_rank, denoised, self.timing_bits, self.usual_timing, self.saving = settings[:6]
         self.steering_bits, self.cuts, self.choice_bits = settings[7], settings[8:11], settings[15:19]
         self.over_water, self.order, self.most_spacing, self.reach = settings[11:15]
@@ -111,55 +123,78 @@ class PlainAdaptive:
             self.axes.append(
                 (width, take("<c8", 2**width, size, size), take("u1", profiles, 2**width, length).astype(int))
             )
-        self.frequencies, self.nudges = take("<u2", 64, 64).tolist(), take("<i2", 64, 64).tolist()
+        self.frequencies, self.updates = take("<u2", 64, 64).tolist(), take("<i2", 64, 64).tolist()
         self.centroids = take("<f4", 64, 2)
+        self.widths = {
+            "steering": self.steering_bits,
+            **{name: axis[0] for name, axis in zip(("x", "y", "delay"), self.axes, strict=True)},
+            **{"intra step": 4, "inter step": 4, "short mode": 3, "long mode": 4},
+            **{f"anchor {layer}": width + 2 for layer, width in enumerate(self.choice_bits)},
+        }
+        if self.version > 2:
+            self.tables = {name: take("<u4", 4, 2**width).tolist() for name, width in self.widths.items()}
 
-    def cut(self, width, bits):
-        return max(width - sum(bits < cut for cut in self.cuts), 0)
+    def field(self, coder, name, bits):
+        tier = sum(bits < cut for cut in self.cuts)
+        if self.version > 2:
+            return coder.symbol(self.tables[name][tier])
+        if "step" in name:
+            return 15
+        less = tier if name in ("x", "y", "delay") else "mode" in name
+        return coder.raw(max(self.widths[name] - less, 0))
 
-    def bases(self, classes):
+    def bases(self, classes, steering=0):
         x, y, head = (axis[1][index] for axis, index in zip(self.axes, classes, strict=True))
         delay = self.delay_basis.astype(complex)
         delay[:, : len(head)] = delay[:, : len(head)] @ head
-        return x, y, delay
+        return (
+            x * np.exp(2j * np.pi * steering / 2**self.steering_bits * np.arange(len(x)))[:, None],
+            y,
+            delay,
+        )
 
-    def levels(self, classes, rank):
+    def attenuations(self, classes, rank):
         """[layer, plane, beam, delay]."""
         first = rank * (rank - 1) // 2
         x, y, delay = (
             axis[2][first : first + rank, index] for axis, index in zip(self.axes, classes, strict=True)
         )
-        levels = (x[:, :, None] + y[:, None]).reshape(rank, 1, -1, 1) + delay[:, None, None]
-        return np.repeat(levels, self.planes, axis=1)
+        attenuations = (x[:, :, None] + y[:, None]).reshape(rank, 1, -1, 1) + delay[:, None, None]
+        return np.repeat(attenuations, self.planes, axis=1)
 
-    def frame(self, coder, bits):
+    def side_info(self, coder, bits):
         width = self.timing_bits
         count = width - self.saving * coder.raw(1) if 0 < self.saving <= width else width
-        timing = self.usual_timing + (coder.raw(count) - 2**count // 2) * 2 ** (20 - width)
-        return (
-            timing,
-            coder.raw(self.steering_bits),
-            [coder.raw(self.cut(axis[0], bits)) for axis in self.axes],
-        )
+        timing = (self.usual_timing + (coder.raw(count) - 2**count // 2) * 2 ** (20 - width)) % 2**20
+        steering, *classes = (self.field(coder, name, bits) for name in ("steering", "x", "y", "delay"))
+        return timing, steering, classes
 
-    def values(self, coder, bits, levels, expected, anchored, noise):
-        """The step, and the values in the shape of `levels`."""
-        order = sorted(np.ndindex(levels.shape), key=lambda at: (levels[at], at[0], at[3], at[1], at[2]))
-        water = next((w for w in range(160) if np.maximum(w - expected, 0).sum() >= 4 * bits), 160)
+    def values(self, coder, bits, attenuations, expected, kind):
+        """The step, and the values in the shape of `attenuations`."""
+        order = sorted(
+            np.ndindex(attenuations.shape), key=lambda at: (attenuations[at], at[0], at[3], at[1], at[2])
+        )
         spacing = min(1 if bits >= 512 else 2 if bits >= 128 else 3, self.most_spacing)
-        step = min(max(water - self.over_water + coder.signed(self.order) * spacing, -16), 160)
-        values, spent = np.zeros(levels.shape, complex), 1
-        for layer in range(len(levels) if anchored else 0):
+        symbol = self.field(coder, f"{kind} step", bits)
+        offset = coder.signed(self.order) if symbol == 15 else symbol - 7
+        step = min(max(water(expected, bits) - self.over_water + offset * spacing, -16), 160)
+        values, noise = np.zeros(attenuations.shape, complex), self.noise * (kind == "intra")
+        for layer in range(len(attenuations) if self.subband and kind == "intra" else 0):
             own = [at for at in order if at[0] == layer]
-            at = own[min(coder.raw(self.choice_bits[layer]), len(own) - 1)]
-            values[at] = (0.45, 0.8, 1.1, 1.45)[coder.raw(2)] * 2 ** (-levels[at] / 8)
+            choice, value = divmod(self.field(coder, f"anchor {layer}", bits), 4)
+            at = own[min(choice, len(own) - 1)]
+            values[at] = (0.45, 0.8, 1.1, 1.45)[value] * 2 ** (-attenuations[at] / 8)
             order.remove(at)
-        beam_bias, delay_bias = np.zeros(levels.shape[2], int), np.zeros(levels.shape[::3], int)
+        spent, coder.raw_bits = coder.spent(), 0
+        beam_offset, delay_offset = (
+            np.zeros(attenuations.shape[2], int),
+            np.zeros(attenuations.shape[::3], int),
+        )
         noise *= 2 ** (step / 4) / (len(self.calibration) * len(self.delay_basis))
         for at in order:
             layer, _, beam, delay = at
             context = (
-                20 + (64 * (step - expected[at] + 1) + beam_bias[beam] + delay_bias[layer, delay]) // 128
+                20 + (64 * (step - expected[at] + 1) + beam_offset[beam] + delay_offset[layer, delay]) // 128
             )
             context = int(min(max(context, 0), 63))
             shift, frequencies = max(0, (context - 24) // 4), self.frequencies[context]
@@ -177,35 +212,49 @@ class PlainAdaptive:
             share = max(0.2, 1 - 2 * noise / (2 ** ((context - 20) / 2) + parts[0] ** 2 + parts[1] ** 2))
             values[at] = complex(*parts) * share * 2 ** (-step / 8)
             spent += cost(frequencies[symbol])
-            beam_bias[beam] += self.nudges[context][symbol]
-            delay_bias[layer, delay] += self.nudges[context][symbol]
+            beam_offset[beam] += self.updates[context][symbol]
+            delay_offset[layer, delay] += self.updates[context][symbol]
         return step, values
 
-    def alone(self, coder, bits, rank):
-        frame = self.frame(coder, bits)
-        levels = self.levels(frame[2], rank)
-        step, values = self.values(coder, bits, levels, levels, self.subband, self.noise)
-        return frame, step, np.array([unit(layer) for layer in values]) if self.subband else values
+    def intra(self, coder, bits, rank):
+        side = self.side_info(coder, bits)
+        attenuations = self.attenuations(side[2], rank)
+        step, values = self.values(coder, bits, attenuations, attenuations, "intra")
+        return side, step, np.array([unit(layer) for layer in values]) if self.subband else values
 
-    def change(self, coder, bits, rank):
-        (timing, steering, classes), last_step, held = self.held
-        if self.timing_bits:
-            timing += coder.signed(2) * 2 ** (18 - self.timing_bits)
-        weight = coder.raw(3 if bits >= 256 else 2)
-        width = 0 if self.subband else 4 + sum(bits >= length for length in (128, 256, 512, 1024))
-        factor = self.weights[weight] * np.exp(2j * np.pi * coder.raw(width) / 2**width)
-        levels = self.levels(classes, rank)
-        expected = np.minimum(
-            levels + self.drops[weight], np.maximum(levels, (levels + 3 * (last_step + 9)) // 4)
+    def inter(self, coder, bits, rank, parity):
+        drift = coder.signed(2) * 2 ** (18 - self.timing_bits) if self.timing_bits else 0
+        repeats, weight = divmod(
+            self.field(coder, "long mode" if bits >= 256 else "short mode", bits), 8 if bits >= 256 else 4
         )
-        step, values = self.values(coder, bits, levels, np.minimum(expected, 381), False, 0)
-        values[: len(held)] += factor * held[:rank]
-        return (timing, steering, classes), step, values
+        width = 0 if self.subband else 4 + sum(bits >= length for length in (128, 256, 512, 1024))
+        phase = coder.raw(width) / 2**width
+        last_side, last_step, reference = self.held or (None, 0, None)
+        side = self.side_info(coder, bits) if repeats else last_side
+        has_missed = not self.in_step
+        if self.version > 2:
+            has_missed = not self.held or parity != self.parity or side != last_side
+        self.has_missed = has_missed
+        if has_missed:
+            self.in_step, self.parity = False, None
+            if not repeats:
+                return
+        attenuations = self.attenuations(side[2], rank)
+        floor = water(attenuations, bits) + self.floors[weight] if self.version > 2 else last_step + 9
+        expected = np.minimum(
+            attenuations + self.gains[weight], np.maximum(attenuations, (attenuations + 3 * floor) // 4)
+        )
+        step, values = self.values(coder, bits, attenuations, np.minimum(expected, 381), "inter")
+        factor = min(self.weights[weight], self.leak) * np.exp(2j * np.pi * (phase - self.phase))
+        if not has_missed:  # a decoder may conceal a missed intra report, and this one does not
+            values[: len(reference)] += factor * reference[:rank]
+        if self.version < 3:
+            side, drift, phase = ((side[0] + drift) % 2**20, *side[1:]), 0, 0
+        self.held, self.drift, self.phase, self.parity = (side, step, values), drift, phase, parity
 
-    def channel(self, frame, values, rank):
-        (timing, steering, classes), num_columns = frame, len(self.delay_basis)
-        x, y, delay = self.bases(classes)
-        x = x * np.exp(2j * np.pi * steering / 2**self.steering_bits * np.arange(len(x)))[:, None]
+    def channel(self, side, values, rank):
+        (timing, steering, classes), num_columns = side, len(self.delay_basis)
+        x, y, delay = self.bases(classes, steering)
         tensor = values.reshape(len(values), self.planes, len(x), len(y), -1)
         columns = np.einsum("xi,yj,ck,lpijk->lpxyc", x, y, delay, tensor, optimize=True)
         columns = columns.reshape(len(values), -1, num_columns) * self.calibration[:, None]
@@ -219,10 +268,24 @@ class PlainAdaptive:
 
     def decode(self, payload, bits, rank=1):
         """[layer, antenna, subcarrier]."""
-        frame, _, values = self.alone(RangeDecoder(payload, bits), bits, rank)
-        return self.channel(frame, values, rank)
+        side, _, values = self.intra(RangeDecoder(payload, bits), bits, rank)
+        return self.channel(side, values, rank)
 
     def decode_next(self, payload, bits, rank=1):
+        """None while there is no estimate. A loss is told by clearing `in_step`."""
         coder = RangeDecoder(payload, bits)
-        self.held = self.change(coder, bits, rank) if coder.raw(1) else self.alone(coder, bits, rank)
-        return self.channel(self.held[0], self.held[2], rank)
+        is_inter, parity = coder.raw(1), coder.raw(int(self.version > 2))
+        if is_inter:
+            self.inter(coder, bits, rank, parity)
+        else:
+            self.held, self.drift, self.phase, self.parity, self.in_step = (
+                self.intra(coder, bits, rank),
+                0,
+                0,
+                parity,
+                True,
+            )
+        if self.held is None:
+            return None
+        (timing, *rest), _, values = self.held
+        return self.channel((timing + self.drift, *rest), values, rank)

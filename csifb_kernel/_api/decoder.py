@@ -105,8 +105,8 @@ class Decoder(Endpoint):
             self._idle.append(state)
         if status == NO_ESTIMATE:
             raise CsifbError(
-                "the report builds on one that this stream lacks, and there is no estimate yet: wait for "
-                "a report that stands alone, which the UE sends after `reset()` or at its next `refresh`"
+                "this inter report needs an earlier one that the stream lacks, and there is no estimate yet: "
+                "go on decoding, or have the UE call `reset()` to send an intra report"
             )
 
 
@@ -121,7 +121,7 @@ class DecoderStream:
         return DecoderStream(self._decoder, copy.deepcopy(self._memory, memo))
 
     def decode(self, payload: Payload, bits: int, *, rank: int | None = None) -> np.ndarray:
-        """As `Decoder.decode`. While the stream is out of step, this is its last good estimate."""
+        """As `Decoder.decode`. While the stream is out of step, this is its best estimate so far."""
         return self._decoder._decode(self._memory, payload, bits, rank)
 
     def decode_into(self, payload: Payload, bits: int, out: np.ndarray, *, rank: int | None = None) -> None:
@@ -134,7 +134,7 @@ class DecoderStream:
 
     @property
     def in_step(self) -> bool:
-        """False at the start and after `lost`, until a report that stands alone arrives."""
+        """False at the start and after `lost`, until an intra report arrives."""
         return bool(self._memory.fields[IN_STEP])
 
     @property

@@ -104,7 +104,7 @@ class Encoder(Endpoint):
         return int(rank)
 
     def stream(self, refresh: int | None = None) -> "EncoderStream":
-        """One UE's reports, each coded against the last. Every `refresh`th one stands alone."""
+        """One UE's reports, each coded against the last. Every `refresh`th one is intra."""
         return EncoderStream(
             self, self._new_memory(0 if refresh is None else whole_number("refresh", refresh, 1, 2**62))
         )
@@ -193,7 +193,7 @@ class EncoderStream:
         self._encoder._encode_into(self._memory, h, bits, rank, out)
 
     def reset(self) -> None:
-        """Make the next report stand alone."""
+        """Make the next report intra."""
         break_step(self._memory)
 
     @property

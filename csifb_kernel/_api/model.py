@@ -11,7 +11,7 @@ from .._format.disk import FilePath, naming, replacing
 from .._format.feedback import FINGERPRINT_BYTES
 from .._format.geometry import MAX_ANTENNAS, MAX_BITS, MAX_SUBCARRIERS, Geometry
 
-_ENVELOPE = Envelope("model", version=2)
+_ENVELOPE = Envelope("model", version=3)
 
 
 class Model:

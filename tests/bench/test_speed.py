@@ -55,8 +55,7 @@ def test_every_ue_of_the_base_station_gets_its_reports_in_order(monkeypatch, num
         ue, bs = Encoder(model).stream(), decoder.stream()
         payloads.append([ue.encode(h, 120, rank=2) for h in reports])
         expected.append([bs.decode(payload, 120, rank=2) for payload in payloads[-1]])
-    with pytest.raises(CsifbError, match="builds on"):  # so the order matters
-        decoder.stream().decode(payloads[0][1], 120, rank=2)
+    assert all(payload[0] >= 128 for user in payloads for payload in user[1:])  # inter, so the order matters
     decode = base_station._in_turn(decoder, payloads, num_ues)
     for turn in range(9 * num_ues):  # the sequences start over twice
         (sequence, report), ue = divmod(turn // num_ues, 3), turn % num_ues

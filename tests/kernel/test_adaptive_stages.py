@@ -21,7 +21,7 @@ shrink = compiled(shrink)
 def sent(model, h, bits, rank=None):
     """The plain decoder, and what it reads from a payload."""
     encoder, plain = Encoder(model), PlainAdaptive(model.to_bytes())
-    frame, _, values = plain.alone(RangeDecoder(encoder.encode(h, bits, rank=rank), bits), bits, rank or 1)
+    frame, _, values = plain.intra(RangeDecoder(encoder.encode(h, bits, rank=rank), bits), bits, rank or 1)
     return plain, frame, values
 
 
@@ -38,7 +38,7 @@ def test_the_encoder_rounds_the_transform_and_the_decoder_gets_every_index(array
         plain, (timing, _, classes), values = sent(model, h, bits)
         tensor = untimed(plain, h, timing).reshape(*array, -1)
         exact = np.einsum("xi,yj,ck,xyc->ijk", *map(np.conj, plain.bases(classes)), tensor).ravel()
-        _, _, nonzeros, in_steps = Tracer(model._codec).trace(h[None].astype(np.complex64), bits, 1)
+        *_, nonzeros, in_steps = Tracer(model._codec).trace(h[None].astype(np.complex64), bits, 1)
         assert_array_equal(np.flatnonzero(values), np.sort(nonzeros.position))
         assert_allclose(in_steps / np.linalg.norm(in_steps), unit(exact[nonzeros.position]), atol=3e-5)
         for part, indices in ((np.real, nonzeros.real), (np.imag, nonzeros.imag)):
@@ -46,23 +46,24 @@ def test_the_encoder_rounds_the_transform_and_the_decoder_gets_every_index(array
             assert np.all(np.abs(part(in_steps) - indices)[np.abs(indices) < 60_000] < 0.8)
 
 
-def test_the_classes_are_the_likeliest():
+def test_the_classes_have_the_least_misfit_and_cost():
     model = trained((3, 5), 8, 3000, codec="adaptive")
     for h in downlink((3, 5), 8)[:10]:
-        plain, (timing, _, classes), _ = sent(model, h, 999)
+        plain, (timing, _, classes), _ = sent(model, h, 120)
         tensor = (untimed(plain, h, timing) @ plain.delay_basis.conj()).reshape(3, 5, 8)
-        for axis, (_, bases, levels) in enumerate(plain.axes):
+        for axis, (_, bases, attenuations) in enumerate(plain.axes):
             rows = np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
             covariance = rows @ rows.conj().T - plain.noise * np.eye(len(rows)) / len(rows)
-            matrices, constants = precisions(bases, 2 ** (levels[0] / -4), model._codec.settings.water)
+            costs = 800 / 120**2 * -np.log2(plain.tables[("x", "y", "delay")[axis]][1])
+            matrices, constants = precisions(bases, 2 ** (attenuations[0] / -4), model._codec.settings.water)
             assert classes[axis] == np.argmin(
-                np.einsum("kij,ji->k", matrices, covariance / covariance.trace()).real + constants
+                np.einsum("kij,ji->k", matrices, covariance / covariance.trace()).real + constants + costs
             )
 
 
 def test_steering_turns_the_strongest_beam_to_broadside():
     for h in moving()[:, 0]:
-        plain, (_, steering, _), _ = sent(panel_model(), h, 200, 2)
+        plain, (_, steering, _), _ = sent(panel_model(), h, 600, 2)
         layers = (plain_layers(h, 4, 2)[..., ::4] * plain.calibration.conj()[:, None]).reshape(
             2, plain.planes, -1, 2, 6
         )
@@ -131,3 +132,13 @@ def test_noise_is_measured_in_the_weakest_beams_and_the_empty_delays(panel, kind
     found = measured(denoiser, aligned(tensor.ravel()), width, beyond)
     assert found == pytest.approx(plain_noise(tensor, head, num_columns, beyond), rel=1e-4)
     assert found[1] == pytest.approx(0 if kind == "no signal" else share, rel=0.5)
+
+
+@pytest.mark.parametrize(("num_subcarriers", "late"), [(160, 14), (160, 26), (64, 16)])
+@pytest.mark.parametrize("first", [0, 40.3, -20])
+def test_a_strong_late_echo_does_not_pull_the_timing_away_from_the_first_path(num_subcarriers, late, first):
+    taps = first + np.array([0, late / 2, late])
+    paths = np.exp(-2j * np.pi * np.outer(taps, np.arange(num_subcarriers)) / num_subcarriers)
+    channel = (gaussian(64, 3) * [0.9, 0.6, 1]) @ paths + 0.3 * gaussian(64, num_subcarriers, seed=1)
+    timing = timings_of(channel[None].astype(np.complex64), 1)[0] / SYMBOL * num_subcarriers
+    assert (timing - first) % num_subcarriers == pytest.approx(5, abs=0.6)

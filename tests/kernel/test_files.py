@@ -19,7 +19,16 @@ from tests.fuzz import outcomes
 from tests.plain_adaptive import PlainAdaptive
 from tests.support import FROZEN, ROOT, resealed, run_python
 
-NAMES = "v1-pca", "v1-pca-wide", "v1-adaptive", "v1-precoder", "v2-adaptive", "v2-precoder"
+NAMES = (
+    "v1-pca",
+    "v1-pca-wide",
+    "v1-adaptive",
+    "v1-precoder",
+    "v2-adaptive",
+    "v2-precoder",
+    "v3-adaptive",
+    "v3-precoder",
+)
 FROZEN_MODELS = [FROZEN / f"{name}.csifb" for name in NAMES]
 each_frozen = pytest.mark.parametrize("path", FROZEN_MODELS, ids=NAMES)
 
@@ -69,7 +78,7 @@ def test_the_format_page_decodes_frozen_payloads(path):
 )
 def test_frozen_payloads_decode_on_another_processor(environment):
     code = "from tests.kernel.test_files import *; print(sum(map(check_frozen, FROZEN_MODELS)))"
-    assert run_python(code, **environment).strip() == "8"
+    assert run_python(code, **environment).strip() == "12"
 
 
 @each_frozen
@@ -92,7 +101,7 @@ def test_every_truncation_and_bit_flip_is_refused(path):
 @pytest.mark.parametrize(
     ("offset", "value", "message"),
     [
-        (8, 3, "upgrade csifb"),
+        (8, 4, "upgrade csifb"),
         (20, 9, "codec 9"),
         (24, 1024, "limits"),
         (32, 8193, "subcarrier count"),

@@ -17,8 +17,8 @@ from tests.support import KINDS, gaussian, trained
 @cached_kernel
 def search(packed, coefficients, bits):
     encoder = unpack(packed)
-    start_scan(encoder.stages, (0, 0, 0), 1, Residual(0, 0))
-    job = Job(bits, bits * 4096 - 1, 0, len(coefficients), 0.0, 0)
+    start_scan(encoder.stages, (0, 0, 0), 1, Residual(0, 0, 0))
+    job = Job(bits, False, bits * 4096 - 1, 0, len(coefficients), 0.0, 0)
     return fill_budget(encoder.quantiser, encoder.stages.coder, job, coefficients)
 
 

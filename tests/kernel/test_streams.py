@@ -1,4 +1,4 @@
-"""Reports that build on the last one."""
+"""Streams with no report lost."""
 
 import copy
 import pickle
@@ -13,8 +13,6 @@ from csifb_trainer import train
 from tests.plain_adaptive import PlainAdaptive
 from tests.support import (
     FROZEN,
-    PANEL,
-    assert_orthonormal,
     error_db,
     gaussian,
     likeness,
@@ -46,18 +44,13 @@ def separate(model, users, bits, rank=None):
     return decoded.reshape(*users.shape[:2], *decoded.shape[1:])
 
 
-def stands_alone(payload):
+def is_intra(payload):
     return payload[0] < 128
 
 
 @pytest.mark.parametrize("rank", [1, 2, 4])
-@pytest.mark.parametrize("sequences", [True, False])
-def test_layers_in_a_stream_beat_separate_reports(rank, sequences):
-    model = (
-        panel_model()
-        if sequences
-        else train(moving("uplink", 200, 3, 2)[:, 0], PANEL, 200, codec="adaptive", subband=4)
-    )
+def test_layers_in_a_stream_beat_separate_reports(rank):
+    model = panel_model()
     truth, bits = plain_layers(moving(), 4, rank), 48 * rank
     errors = [1 - likeness(way(model, moving(), bits, rank), truth) for way in (streamed, separate)]
     assert errors[0] < 0.7 * errors[1]
@@ -81,7 +74,7 @@ def test_unrelated_channels_cost_next_to_nothing():
 @pytest.mark.parametrize("subband", [None, 4])
 def test_the_decoder_follows_the_format_and_the_encoder_holds_the_same_estimate(subband):
     model, rng = panel_model(subband), np.random.default_rng(0)
-    (ue, bs), plain, num_alone = pair(model), PlainAdaptive(model.to_bytes()), 0
+    (ue, bs), plain, num_intra = pair(model), PlainAdaptive(model.to_bytes()), 0
     for h in np.concatenate(moving()[:3]):
         rank = subband and int(rng.integers(1, 5))
         bits = int(rng.integers(max(32, 24 * (rank or 1)), rng.choice([130, 601])))
@@ -92,11 +85,11 @@ def test_the_decoder_follows_the_format_and_the_encoder_holds_the_same_estimate(
             atol=2e-3,
         )
         assert_allclose(ue._memory.coefficients, bs._memory.coefficients, atol=1e-6)
-        num_alone += stands_alone(payload)
-    assert 3 <= num_alone < 20
+        num_intra += is_intra(payload)
+    assert 3 <= num_intra < 20
 
 
-def test_a_stream_takes_a_new_frame_when_its_user_has_moved_on():
+def test_a_stream_takes_new_side_information_when_its_user_has_moved_on():
     columns = np.arange(16)[:, None] // 2 % 4
     turning = moving()[:4, :1, :2] * np.exp(0.15j * np.arange(60)[:, None, None, None] * columns)
     truth = plain_layers(turning, 4, 1)[:, 20:]
@@ -105,40 +98,14 @@ def test_a_stream_takes_a_new_frame_when_its_user_has_moved_on():
     )
 
 
-def test_refresh_and_reset_make_reports_stand_alone():
+def test_refresh_and_reset_force_intra_reports():
     ue, _ = pair(refresh=4)
-    assert [stands_alone(ue.encode(REPORTS[0], 64, rank=1)) for _ in range(9)] == [
+    assert [is_intra(ue.encode(REPORTS[0], 64, rank=1)) for _ in range(9)] == [
         *[True, False, False, False] * 2,
         True,
     ]
     ue.reset()
-    assert [stands_alone(ue.encode(REPORTS[0], 64, rank=1)) for _ in range(2)] == [True, False]
-
-
-def test_after_a_loss_the_last_estimate_stands_until_a_report_stands_alone():
-    ue, bs = pair()
-    assert not bs.in_step
-    held = bs.decode(ue.encode(REPORTS[0], 200, rank=2), 200, rank=2)
-    assert bs.in_step
-    ue.encode(REPORTS[1], 200, rank=2)
-    bs.lost()
-    payload = ue.encode(REPORTS[2], 200, rank=2)
-    for rank in (2, 1, 4):
-        layers = bs.decode(payload, 200, rank=rank)
-        assert_allclose(layers[:2], held[:rank], atol=1e-5)
-        assert_orthonormal(layers)
-        assert not bs.in_step
-    ue.reset()
-    payload = ue.encode(REPORTS[3], 200, rank=2)
-    assert_array_equal(bs.decode(payload, 200, rank=2), pair()[1].decode(payload, 200, rank=2))
-    assert bs.in_step
-
-
-def test_a_stream_that_missed_its_start_has_no_estimate():
-    ue, bs = pair()
-    payloads = [ue.encode(h, 64, rank=1) for h in REPORTS[:2]]
-    with pytest.raises(CsifbError, match="no estimate yet"):
-        bs.decode(payloads[1], 64, rank=1)
+    assert [is_intra(ue.encode(REPORTS[0], 64, rank=1)) for _ in range(2)] == [True, False]
 
 
 def test_a_refused_input_leaves_a_stream_as_it_was():
@@ -172,7 +139,7 @@ def test_a_streams_state_is_small():
 
 
 def test_users_kernels_can_run_streams_that_share_scratch():
-    (ue, bs), expected = pair(), streamed(panel_model(), REPORTS[None, :3], 99, 2)[0]
+    (ue, bs), expected = pair(), streamed(panel_model(), REPORTS[None, :4], 99, 2)[0]
     (encode, ue_state), (decode, bs_state) = ue.jitted(), bs.jitted()
     bs_state = bs_state._replace(scratch=pair()[1].jitted()[1].scratch)
 
@@ -191,7 +158,7 @@ def test_users_kernels_can_run_streams_that_share_scratch():
 
     out = np.empty((5, 2, 16, 22), np.complex64)
     assert run(ue_state, bs_state, REPORTS, out) == [0, 0, 0, 7, 0]
-    assert_array_equal(out[:4], expected[[0, 1, 2, 2]])
+    assert_array_equal(out[:4], expected)
     assert bs.in_step
     foreign = bs_state._replace(memory=pair(panel_model(None))[1].jitted()[1].memory)
     assert decode(foreign, np.zeros(13, np.uint8), 99, 2, out[0]) == 3

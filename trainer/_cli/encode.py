@@ -48,7 +48,7 @@ def encode(
     rank: Annotated[int | None, Option(help="Report this many layers, with a precoder model.")] = None,
     stream: Annotated[bool, Option("--stream", help="Code each user's reports against the last.")] = False,
     refresh: Annotated[
-        int | None, Option(min=1, metavar="N", help="In a stream, every Nth report stands alone.")
+        int | None, Option(min=1, metavar="N", help="In a stream, every Nth report is intra.")
     ] = None,
     snr_db: options.Snr = None,
     seed: options.Seed = 0,

@@ -14,7 +14,7 @@ from .bitstream.scan import new_scan
 from .candidates import NUM_SLOTS
 from .decoder import AdaptiveDecoder
 from .encoder import AdaptiveEncoder
-from .inter.reference import Weights
+from .inter.prediction import Weights
 from .quantise.forecast import new_energies
 from .quantise.rate_control import Quantiser
 from .source.anchors import Anchoring
@@ -27,7 +27,7 @@ from .transform.delay import new_delay_basis
 from .transform.klt import Axes, new_tensors
 from .transform.noise import new_denoiser
 from .transform.steering import new_panel
-from .transform.timing import TimingSearch
+from .transform.timing import new_timing_search
 
 if TYPE_CHECKING:
     from .codec import AdaptiveCodec
@@ -40,11 +40,14 @@ class KernelBuilder:
         settings, (num_x, num_y, head) = codec.settings, (axis.bases.shape[1] for axis in codec.axes)
         self._codec, self._encoding = codec, encoding
         self._panel = new_panel(num_x, num_y, settings.calibration, settings.steering_bits)
-        self._basis = new_delay_basis(codec.delay_basis, head, encoding=encoding)
+        self._basis = new_delay_basis(codec.delay_basis, head, analyses=encoding or bool(codec.subband))
         self._axes = Axes(*(axis.tables(settings.water, encoding=encoding) for axis in codec.axes))
-        self._weights = Weights(aligned(settings.weights.values, "f4"), aligned(settings.weights.gains, "i8"))
+        values, gains, floors, leak = settings.weights
+        self._weights = Weights(
+            aligned(values, "f4"), aligned(gains, "i8"), aligned(floors, "i8"), float(leak)
+        )
         self._contexts = codec.probabilities.tables()
-        as_tables((self._panel, self._basis, self._axes, self._weights, self._contexts))
+        as_tables((self._panel, self._basis, self._axes, self._weights, self._contexts, codec.syntax))
         self._num_columns, self._num_delays = codec.delay_basis.shape
         self._num_rows = settings.max_rank * codec.geometry.num_antennas
         self._stride = round_up(self._num_columns, LANES)
@@ -57,7 +60,7 @@ class KernelBuilder:
             channel, *buffers = map(zeros, (size, *self._buffer_sizes()))
         stages = self._stages(*buffers)
         energies = new_energies(len(stages.coder.scan.entries))
-        quantiser = Quantiser(codec.settings.rule, codec.settings.step_order, energies)
+        quantiser = Quantiser(codec.settings.rule, codec.syntax, energies)
         return AdaptiveEncoder(channel, stages, quantiser)
 
     def decoder(self) -> AdaptiveDecoder:
@@ -110,7 +113,7 @@ class KernelBuilder:
             return transform._replace(beam_lags=zeros(panel.num_x))
         sizes = self._num_rows, self._num_columns, self._basis.head
         return transform._replace(
-            timing_search=TimingSearch(settings.timing_bits, settings.usual_timing, settings.timing_lag),
+            timing_search=new_timing_search(settings.timing_bits, settings.usual_timing, settings.timing_lag),
             denoiser=new_denoiser((panel.num_x, panel.num_y), *sizes, codec.noise_share),
         )
 

@@ -7,36 +7,41 @@ import numpy as np
 
 from ..._compute.jit import inline
 from ..._compute.products import energy_of
+from ..._compute.vector import at
 from ..memory import Memory
 from .bitstream.coefficients import Body
 from .bitstream.header import (
     Header,
+    Prediction,
     Request,
-    class_bits,
     count_anchors,
-    nearest_inter_timing,
-    phase_bits,
+    drifted,
+    nearest_drift,
     put_header,
-    weight_bits,
+    side_info_rates,
 )
 from .bitstream.range_coder import budget_after
 from .bitstream.scan import Residual
-from .inter.reference import (
+from .inter.prediction import (
     expected_residual,
+    factor_of,
     ideal_factor,
-    last_side_info,
-    nearest_factor,
+    nearest_prediction,
     subtract_prediction,
 )
+from .inter.reference import PARITY, is_repeat_due, side_info_of
 from .quantise.rate_control import Job, Quantiser, fill_budget
 from .source.anchors import choose_anchors
-from .stages import Stages, prediction_factor, reconstruct, start_scan
+from .stages import Stages, reconstruct_intra, start_scan
 from .transform.chain import SideInfo, Signal, analyse, analyse_like, count_coefficients, noise_left_in
 
 NUM_SLOTS = 4  # each candidate keeps its best body so far, and the one that it is trying
 _INTRA_SLOT, _INTER_SLOT = 0, 2
 # Of a report's energy. Below this a prediction saves fewer bits than fresh side information would.
 _POOR_PREDICTION = 0.03
+# The misfit that one bit of side information is worth, times the payload's length squared. A better
+# class saves a share of the whole payload, so a long one can afford a rarer class. Tuned on uplink sets.
+_SIDE_LAMBDA = 800.0
 
 
 class Candidate(NamedTuple):
@@ -47,33 +52,43 @@ class Candidate(NamedTuple):
 
 
 @inline
+def _intra_header(parity: int, side: SideInfo, anchors: int, step_offset: int) -> Header:
+    return Header(False, parity, True, side, Prediction(0, 0, 0), anchors, step_offset)
+
+
+@inline
 def no_candidate() -> Candidate:
-    return Candidate(Header(False, SideInfo(0, 0, (0, 0, 0)), 0, 0, 0, 0), Body(0, 0, 0, 0), -math.inf, 0.0)
+    return Candidate(_intra_header(0, SideInfo(0, 0, (0, 0, 0)), 0, 0), Body(0, 0, 0, 0), -math.inf, 0.0)
 
 
 @inline
-def _budget_of(stages: Stages, request: Request, header: Header, last: SideInfo) -> int:
-    return budget_after(put_header(stages.coder.tape, stages.syntax, request, header, last), request.bits)
+def _budget_of(stages: Stages, request: Request, header: Header) -> int:
+    return budget_after(put_header(stages.coder.tape, stages.syntax, request, header), request.bits)
 
 
 @inline
-def intra_candidate(stages: Stages, quantiser: Quantiser, request: Request, signal: Signal) -> Candidate:
+def intra_candidate(
+    stages: Stages, quantiser: Quantiser, request: Request, signal: Signal, parity: int
+) -> Candidate:
     source, transform, coder, (bits, rank, _) = stages.source, stages.transform, stages.coder, request
     coefficients, size = transform.coefficients, count_coefficients(transform, rank)
+    first, side_lambda = count_anchors(stages.syntax, False, rank), _SIDE_LAMBDA / bits**2
     source.prepare_intra(transform, signal)
     rounds_left = source.count_rounds(rank)
     while True:
-        side = analyse(transform, signal, class_bits(stages.syntax, bits))
-        start_scan(stages, side.classes, rank, Residual(0, 0))
+        side = analyse(transform, signal, side_info_rates(stages.syntax, bits, side_lambda))
+        start_scan(stages, side.classes, rank, Residual(0, 0, 0))
         anchored = choose_anchors(source.anchoring, coder.scan, rank, coefficients)
-        budget = _budget_of(stages, request, Header(False, side, 0, 0, anchored.anchors, 0), side)
-        first = count_anchors(stages.syntax, False, rank)
-        job = Job(bits, budget, first, size, noise_left_in(transform), _INTRA_SLOT)
+        budget = _budget_of(stages, request, _intra_header(parity, side, anchored.anchors, 0))
+        if budget < 0 and side_lambda < 1e9:  # the cheapest side information is sure to fit
+            side_lambda = 1e9
+            continue
+        job = Job(bits, False, budget, first, size, noise_left_in(transform), _INTRA_SLOT)
         step_offset, body, captured = fill_budget(quantiser, coder, job, coefficients)
-        header, rounds_left = Header(False, side, 0, 0, anchored.anchors, step_offset), rounds_left - 1
+        header, rounds_left = _intra_header(parity, side, anchored.anchors, step_offset), rounds_left - 1
         if not rounds_left:
             return Candidate(header, body, (anchored.energy + captured) * anchored.shrinkage, 0.0)
-        reconstruct(stages, request, header, body, coefficients[:size])
+        reconstruct_intra(stages, header, body, coefficients[:size])
         source.match(transform, signal, side, coefficients)
 
 
@@ -81,26 +96,25 @@ def intra_candidate(stages: Stages, quantiser: Quantiser, request: Request, sign
 def inter_candidate(
     stages: Stages, quantiser: Quantiser, request: Request, signal: Signal, memory: Memory
 ) -> Candidate:
-    transform, syntax, (bits, rank, _) = stages.transform, stages.syntax, request
+    transform, weights, syntax, (bits, rank, _) = stages.transform, stages.weights, stages.syntax, request
     coefficients, size = transform.coefficients, count_coefficients(transform, rank)
-    reference, last = memory.coefficients, last_side_info(memory)
-    timing = nearest_inter_timing(
-        syntax, stages.source.match(transform, signal, last, reference), last.timing
-    )
-    side = SideInfo(timing, last.steering, last.classes)
-    analyse_like(transform, signal, side, reference)
+    reference, side = memory.coefficients, side_info_of(memory)
+    drift = nearest_drift(syntax, side, stages.source.match(transform, signal, side, reference))
+    analyse_like(transform, signal, drifted(syntax, side, drift), reference)
 
     ideal, energy = ideal_factor(reference, coefficients, size), energy_of(coefficients, size)
-    weight, phase = nearest_factor(stages.weights, ideal, weight_bits(bits), phase_bits(syntax, bits))
-    header = Header(True, side, weight, phase, 0, 0)
-    budget = _budget_of(stages, request, header, last)
-    if budget < -1 or abs(ideal) ** 2 * energy_of(reference, size) <= _POOR_PREDICTION * energy:
+    prediction = nearest_prediction(weights, syntax, ideal, drift, bits, memory)
+    parity, repeats = at(memory.fields, PARITY), is_repeat_due(syntax, memory)
+    budget = _budget_of(stages, request, Header(True, parity, repeats, side, prediction, 0, 0))
+    if budget < 0 or abs(ideal) ** 2 * energy_of(reference, size) <= _POOR_PREDICTION * energy:
         return no_candidate()
-    subtract_prediction(reference, prediction_factor(stages, header, bits), size, coefficients)
+    subtract_prediction(reference, factor_of(weights, prediction, memory), size, coefficients)
     predicted = energy - energy_of(coefficients, size)
 
-    start_scan(stages, side.classes, rank, expected_residual(stages.weights, weight, memory))
-    job = Job(bits, budget, 0, size, 0.0, _INTER_SLOT)
+    start_scan(
+        stages, side.classes, rank, expected_residual(weights, syntax, prediction.weight, bits, memory)
+    )
+    job = Job(bits, True, budget, 0, size, 0.0, _INTER_SLOT)
     step_offset, body, captured = fill_budget(quantiser, stages.coder, job, coefficients)
-    header = Header(True, side, weight, phase, 0, step_offset)
+    header = Header(True, parity, repeats, side, prediction, 0, step_offset)
     return Candidate(header, body, predicted + captured, np.float64(predicted / energy))

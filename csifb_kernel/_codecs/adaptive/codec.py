@@ -1,5 +1,6 @@
 """The `adaptive` codec's parameters, and their place in the model file."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -9,8 +10,9 @@ from ..._errors import CsifbError
 from ..._format.container import Reader, integers, reals
 from ..._format.geometry import Geometry
 from ..interface import Engine, PathChoice
+from .bitstream.codes import HeaderModel
 from .bitstream.contexts import ProbabilityModel
-from .bitstream.header import Syntax, longest_intra_header
+from .bitstream.header import Syntax, count_symbols, fits_every_intra_header
 from .build import KernelBuilder
 from .settings import Settings
 from .transform.classes import AxisClasses
@@ -19,11 +21,16 @@ MOST_DELAYS = 256
 _MOST_NOISE_SHARE = 0.9
 
 
+def count_header_symbols(settings: Settings, axes: tuple[AxisClasses, ...]) -> list[int]:
+    x, y, delay = (axis.bits for axis in axes)
+    return count_symbols(settings.steering_bits, (x, y, delay), settings.choice_bits)
+
+
 @dataclass(frozen=True)
 class AdaptiveCodec:
     name: ClassVar[str] = "adaptive"
     min_bits: ClassVar[int] = 32
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
 
     geometry: Geometry
     max_bits: int
@@ -33,6 +40,7 @@ class AdaptiveCodec:
     delay_basis: np.ndarray  # complex64 [column, delay]
     axes: tuple[AxisClasses, ...]  # x, y, delay
     probabilities: ProbabilityModel
+    header_model: HeaderModel
 
     @property
     def max_rank(self) -> int:
@@ -51,7 +59,14 @@ class AdaptiveCodec:
             reals(self.noise_share),
             self.delay_basis.astype("<c8").tobytes(),
         )
-        return b"".join([*start, *(axis.serialise() for axis in self.axes), self.probabilities.serialise()])
+        return b"".join(
+            [
+                *start,
+                *(axis.serialise() for axis in self.axes),
+                self.probabilities.serialise(),
+                self.header_model.serialise(),
+            ]
+        )
 
     @classmethod
     def parse(cls, reader: Reader, geometry: Geometry, max_bits: int) -> Self:
@@ -72,9 +87,12 @@ class AdaptiveCodec:
         sizes = (num_x, num_x), (num_y, num_y), (head, num_delays)
         axes = tuple(AxisClasses.parse(reader, *size, settings.max_rank) for size in sizes)
         probabilities = ProbabilityModel.parse(reader)
-        codec = cls(geometry, max_bits, settings, subband, noise_share, delay_basis, axes, probabilities)
+        header_model = HeaderModel.parse(reader, count_header_symbols(settings, axes))
+        codec = cls(
+            geometry, max_bits, settings, subband, noise_share, delay_basis, axes, probabilities, header_model
+        )
         lengths = (max(length, cls.min_bits) for length in (0, *settings.cuts))
-        fits = all(longest_intra_header(codec.syntax, bits) <= bits for bits in lengths)
+        fits = all(fits_every_intra_header(codec.syntax, bits) for bits in lengths)
         reader.require(fits, "a header would not fit in its payload")
         return codec
 
@@ -110,19 +128,17 @@ class AdaptiveCodec:
         _check_path(path)
         return Engine(KernelBuilder(self, encoding=False).decoder, "tuned")
 
-    @property
+    @functools.cached_property
     def syntax(self) -> Syntax:
-        settings, (x, y, delay) = self.settings, self.axes
+        settings = self.settings
         return Syntax(
+            self.header_model.codes(settings.cuts),
             settings.timing_bits,
             settings.usual_timing,
             settings.near_saving,
-            settings.steering_bits,
-            (x.bits, y.bits, delay.bits),
-            settings.cuts,
             settings.step_order,
-            settings.choice_bits,
             int(self.subband is not None),
+            int(settings.is_resilient),
         )
 
 

@@ -11,13 +11,13 @@ from .bitstream.coefficients import put_body
 from .bitstream.header import Request, put_header
 from .bitstream.range_coder import finish
 from .candidates import inter_candidate, intra_candidate, no_candidate
-from .inter.reference import last_side_info, remember
+from .inter.reference import PARITY, is_review_due
 from .quantise.rate_control import Quantiser
-from .stages import Stages, reconstruct
+from .stages import Stages, update_reference
 
 # An intra candidate doubles the time of a call. It seldom wins once prediction has this share of the
-# energy, unless the user has moved, so it then gets a try only every so many reports.
-_GOOD_PREDICTION, _INTRA_TRIAL_PERIOD = 0.75, 8
+# energy, unless the user has moved, so it then gets a try only when side information is due anyway.
+_GOOD_PREDICTION = 0.75
 
 
 class AdaptiveEncoder(NamedTuple):
@@ -37,16 +37,16 @@ class AdaptiveEncoder(NamedTuple):
         best = no_candidate()
         if may_predict(memory):
             best = inter_candidate(stages, self.quantiser, request, signal, memory)
-        if best.predicted < _GOOD_PREDICTION or memory.fields[COUNT] % _INTRA_TRIAL_PERIOD == 0:
-            intra = intra_candidate(stages, self.quantiser, request, signal)
+        if best.predicted < _GOOD_PREDICTION or is_review_due(memory):
+            parity = 1 - memory.fields[PARITY] if request.is_stream else 0
+            intra = intra_candidate(stages, self.quantiser, request, signal, parity)
             best = intra if intra.captured > best.captured else best
 
-        writer = put_header(stages.coder.tape, stages.syntax, request, best.header, last_side_info(memory))
+        writer = put_header(stages.coder.tape, stages.syntax, request, best.header)
         put_body(writer, stages.coder, best.body)
         finish(stages.coder.tape, bits, out)
         if request.is_stream:
-            reconstruct(stages, request, best.header, best.body, memory.coefficients)
-            remember(memory, best.header.side, rank, best.body.step)
+            update_reference(stages, best.header, best.body, rank, memory)
             memory.fields[COUNT] += 1
         return True
 

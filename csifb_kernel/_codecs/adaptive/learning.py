@@ -10,6 +10,7 @@ from ..._compute.products import window_of
 from ..._compute.scaling import mean_power
 from ..._compute.structs import Packed, pack, unpack
 from ..._compute.vector import LANES
+from .bitstream import codes
 from .bitstream.coefficients import Nonzero
 from .bitstream.contexts import (
     CONTEXT_SHIFTS,
@@ -21,12 +22,12 @@ from .bitstream.contexts import (
     OFFSET_PER_OCTAVE,
     ProbabilityModel,
 )
-from .bitstream.header import Header, Request
+from .bitstream.header import Header, Request, anchor_symbol, step_symbol
 from .bitstream.range_coder import PROBABILITY_BITS
 from .build import KernelBuilder
 from .candidates import Candidate, intra_candidate
-from .codec import MOST_DELAYS, AdaptiveCodec
-from .inter.reference import Weights
+from .codec import MOST_DELAYS, AdaptiveCodec, count_header_symbols
+from .inter.prediction import Weights
 from .quantise.rdoq import CONTEXT_ROUNDING
 from .quantise.steps import StepRule, step_spacing
 from .settings import MOST_PREDICTION_GAIN, MOST_STEERING_BITS, MOST_TIMING_BITS, Settings
@@ -34,15 +35,42 @@ from .source.layers import find_layers, new_lanczos
 from .source.phases import align_with_wideband
 from .transform.classes import MOST_ATTENUATION, AxisClasses, precisions
 from .transform.delay import DELAY_BLOCK, folded
-from .transform.timing import SYMBOL, measure_timing
+from .transform.rates import STEERING, X_CLASS
+from .transform.timing import SYMBOL, measure_timing, new_timing_search
 
 # fmt: off
 __all__ = [
-    "CONTEXT_ROUNDING", "CONTEXT_SHIFTS", "CONTEXT_VARIANCES", "DELAY_BLOCK", "DIGITS", "ESCAPE",
-    "MOST_ATTENUATION", "MOST_DELAYS", "MOST_PREDICTION_GAIN", "MOST_STEERING_BITS", "MOST_TIMING_BITS",
-    "NUM_CONTEXTS", "NUM_SYMBOLS", "OFFSET_PER_OCTAVE", "PROBABILITY_BITS", "SYMBOL", "AdaptiveCodec",
-    "AxisClasses", "ProbabilityModel", "Settings", "StepRule", "Trace", "Tracer", "Weights", "folded",
-    "layers_of", "precisions", "step_spacing", "timings_of",
+    "CONTEXT_ROUNDING",
+    "CONTEXT_SHIFTS",
+    "CONTEXT_VARIANCES",
+    "DELAY_BLOCK",
+    "DIGITS",
+    "ESCAPE",
+    "MOST_ATTENUATION",
+    "MOST_DELAYS",
+    "MOST_PREDICTION_GAIN",
+    "MOST_STEERING_BITS",
+    "MOST_TIMING_BITS",
+    "NUM_CONTEXTS",
+    "NUM_SYMBOLS",
+    "OFFSET_PER_OCTAVE",
+    "PROBABILITY_BITS",
+    "SYMBOL",
+    "AdaptiveCodec",
+    "AxisClasses",
+    "ProbabilityModel",
+    "Settings",
+    "StepRule",
+    "Trace",
+    "Tracer",
+    "Weights",
+    "codes",
+    "count_header_symbols",
+    "folded",
+    "layers_of",
+    "precisions",
+    "step_spacing",
+    "timings_of",
 ]
 # fmt: on
 
@@ -70,14 +98,16 @@ def layers_of(reports: np.ndarray, subband: int, rank: int) -> np.ndarray:
 
 
 @cached_kernel
-def _measure_timings(channels: np.ndarray, lag: int, out: np.ndarray) -> None:
+def _measure_timings(channels: np.ndarray, search: Packed, out: np.ndarray) -> None:
     for sample in range(len(channels)):
-        out[sample] = measure_timing(window_of(channels[sample]), channels.shape[1], channels.shape[2], lag)
+        out[sample] = measure_timing(
+            unpack(search), window_of(channels[sample]), channels.shape[1], channels.shape[2]
+        )
 
 
 def timings_of(channels: np.ndarray, lag: int) -> np.ndarray:
     out = np.empty(len(channels), np.int64)
-    _measure_timings(np.ascontiguousarray(channels), lag, out)
+    _measure_timings(np.ascontiguousarray(channels), pack(new_timing_search(0, 0, lag)), out)
     return out
 
 
@@ -85,6 +115,7 @@ class Trace(NamedTuple):
     """What the encoder makes of one intra report."""
 
     header: Header
+    symbols: dict[int, int]  # of the header, by field
     contexts: np.ndarray  # of every coefficient up to the last nonzero
     nonzeros: Nonzero  # with an array in each field
     values: np.ndarray  # of those coefficients before quantisation, in steps
@@ -94,7 +125,7 @@ class Trace(NamedTuple):
 def _code_intra(packed: Packed, report: np.ndarray, bits: int, rank: int) -> Candidate:
     encoder = unpack(packed)
     signal = encoder.stages.source.extract(report, mean_power(report), rank)
-    return intra_candidate(encoder.stages, encoder.quantiser, Request(bits, rank, False), signal)
+    return intra_candidate(encoder.stages, encoder.quantiser, Request(bits, rank, False), signal, 0)
 
 
 class Tracer:
@@ -110,4 +141,10 @@ class Tracer:
         places, positions = fields[:2]
         contexts = stages.coder.scanned_contexts[body.slot, body.first : places.max(initial=-1) + 1]
         values = stages.transform.coefficients[positions] * 2 ** (body.step / 8)
-        return Trace(header, contexts.copy(), Nonzero(*fields), values)
+        symbols = {
+            STEERING: header.side.steering,
+            **dict(enumerate(header.side.classes, X_CLASS)),
+            codes.INTRA_STEP: step_symbol(stages.syntax, header.step_offset),
+            **{codes.ANCHOR + layer: anchor_symbol(header.anchors, layer) for layer in range(body.first)},
+        }
+        return Trace(header, symbols, contexts.copy(), Nonzero(*fields), values)

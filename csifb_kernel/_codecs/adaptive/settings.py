@@ -1,4 +1,4 @@
-"""What format version 2 adds to a model. The defaults are version 1, whose fields are zero bits wide."""
+"""A model's settings. The defaults are those of format version 1, whose files hold none of them."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._format.container import Reader, integers
 from ..._format.geometry import MAX_BITS, MAX_RANK, Geometry
-from .inter.reference import MOST_WEIGHT, NUM_WEIGHTS, Weights
+from .inter.prediction import MOST_WEIGHT, NUM_WEIGHTS, Weights
 from .quantise.steps import StepRule
 from .transform.timing import SYMBOL
 
@@ -33,7 +33,8 @@ class Settings:
     reach: int = 30
     choice_bits: tuple[int, ...] = (0,) * MAX_RANK
     water: float = 0.025  # for the choice of classes
-    weights: Weights = field(default=Weights(np.zeros(0), np.zeros(0)))
+    weights: Weights = field(default=Weights(np.zeros(0), np.zeros(0), np.zeros(0), 1.0))
+    is_resilient: bool = False  # from version 3 on
 
     def serialise(self) -> bytes:
         timing = self.timing_bits, self.usual_timing, self.near_saving, self.timing_lag
@@ -43,6 +44,8 @@ class Settings:
             self.calibration.astype("<c8"),
             self.weights.values.astype("<f4"),
             self.weights.gains.astype("u1"),
+            self.weights.floors.astype("i1"),
+            np.float32(self.weights.leak),
         )
         steps = self.rule.over_water, self.step_order, self.rule.most_spacing, self.reach
         return b"".join(
@@ -72,9 +75,12 @@ class Settings:
         choice_bits = tuple(reader.integer("anchor width", 0, 4) for _ in range(MAX_RANK))
         water = reader.real("water level", 1e-6, 1)
         calibration = reader.complex_array("calibration", 2, geometry.num_antennas)
+        is_resilient = reader.version >= 3
         weights = Weights(
             reader.bounded("prediction", "<f4", 0, MOST_WEIGHT, NUM_WEIGHTS),
             reader.bounded("prediction", "u1", 0, MOST_PREDICTION_GAIN, NUM_WEIGHTS),
+            reader.bounded("prediction", "i1", -63, 63, NUM_WEIGHTS) if is_resilient else np.zeros(0),
+            reader.real("leak", 0, 1) if is_resilient else 1.0,
         )
         return cls(
             calibration,
@@ -90,4 +96,5 @@ class Settings:
             choice_bits,
             water,
             weights,
+            is_resilient,
         )

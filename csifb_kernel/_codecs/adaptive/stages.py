@@ -6,18 +6,17 @@ import numpy as np
 
 from ..._compute.jit import inline, kernel
 from ..._compute.products import clear
+from ..memory import Memory
 from .bitstream.coefficients import Body, Coder
-from .bitstream.header import Header, Request, Syntax, phase_bits
+from .bitstream.header import Header, Syntax
 from .bitstream.scan import Residual, build_scan
-from .inter.reference import Weights, factor_of, predict_in_place
+from .inter.prediction import Weights, factor_of, predict_in_place
+from .inter.reference import remember
 from .quantise.reconstruct import add_dequantised
 from .source.anchors import restore_gains
-from .source.channel import ChannelSource
-from .source.precoder import PrecoderSource
+from .source.interface import Source
 from .transform.chain import Transform, count_coefficients, noise_left_in
 from .transform.klt import Classes
-
-Source = ChannelSource | PrecoderSource
 
 
 class Stages(NamedTuple):
@@ -34,22 +33,21 @@ def start_scan(stages: Stages, classes: Classes, rank: int, residual: Residual) 
     build_scan(stages.coder.scan, transform.axes, classes, rank, transform.num_antennas, residual)
 
 
-@inline
-def prediction_factor(stages: Stages, header: Header, bits: int) -> complex:
-    return factor_of(stages.weights, header.weight, header.phase, phase_bits(stages.syntax, bits))
-
-
 @kernel
-def reconstruct(stages: Stages, request: Request, header: Header, body: Body, estimate: np.ndarray) -> None:
-    """Turn an estimate into a report's. An inter report finds its reference there.
+def reconstruct_intra(stages: Stages, header: Header, body: Body, out: np.ndarray) -> None:
+    """The scan must still be this report's, since that holds the places of its anchors."""
+    clear(out, 0, len(out))
+    add_dequantised(stages.coder, body, noise_left_in(stages.transform), out)
+    restore_gains(stages.source.anchoring, stages.coder.scan, header.anchors, body.first, out)
 
-    The scan must still be an intra report's own, since that holds the places of its anchors.
-    """
-    transform, coder = stages.transform, stages.coder
+
+@inline
+def update_reference(stages: Stages, header: Header, body: Body, rank: int, memory: Memory) -> None:
+    """Make a stream's reference this report's estimate. Both sides do so by this same code."""
     if header.is_inter:
-        factor = prediction_factor(stages, header, request.bits)
-        predict_in_place(estimate, factor, count_coefficients(transform, request.rank))
+        factor = factor_of(stages.weights, header.prediction, memory)
+        predict_in_place(memory.coefficients, factor, count_coefficients(stages.transform, rank))
+        add_dequantised(stages.coder, body, 0.0, memory.coefficients)
     else:
-        clear(estimate, 0, len(estimate))
-    add_dequantised(coder, body, 0.0 if header.is_inter else noise_left_in(transform), estimate)
-    restore_gains(stages.source.anchoring, coder.scan, header.anchors, body.first, estimate)
+        reconstruct_intra(stages, header, body, memory.coefficients)
+    remember(memory, stages.syntax, header, rank, body.step)

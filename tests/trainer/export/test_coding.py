@@ -132,7 +132,7 @@ def test_streams_are_interchangeable(sides, kind, rank):
             assert_same_channels(
                 bs.decode(theirs, bits, rank, c_bs), mirror[1].decode(theirs, bits, rank=rank)
             )
-            changes += bs.try_decode(ours, bits, rank, bs.stream())[0] == "NO_ESTIMATE"
+            changes += bs.try_decode(ours, bits, rank, bs.stream())[0] != "OK"
     assert changes >= len(users)
 
 
@@ -148,7 +148,7 @@ def test_a_stream_recovers_from_a_loss(sides, remote):
     status, in_step, estimate = report()
     assert (status, in_step) == ("OK", 1)
     assert remote.status("stream_lost", receiver) == "OK"
-    assert [report() for _ in range(3)] == [("OUT_OF_STEP", 0, estimate)] * 3
+    assert [report()[:2] for _ in range(3)] == [("OUT_OF_STEP", 0)] * 3
     assert report() == ("OK", 1, estimate)  # the refresh
     assert remote.status("stream_lost", receiver) == remote.status("stream_reset", sender) == "OK"
     assert report() == ("OK", 1, estimate)

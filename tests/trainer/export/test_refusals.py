@@ -134,7 +134,7 @@ def test_any_payload_decodes_to_finite_numbers(sides, model):
         bits = int(rng.integers(max(model.min_bits, 24 * rank), MAX_BITS + 1))
         ones = rng.random(bits) < rng.choice([0, 0.05, 0.5, 0.5, 0.5, 0.95, 1])
         status, out = bs.try_decode(bytes(np.packbits(ones)), bits, rank, streams[turn % 2])
-        assert status == "NO_ESTIMATE" or (status == "OK" and np.isfinite(out).all())
+        assert status == "NO_ESTIMATE" or (status in ("OK", "OUT_OF_STEP") and np.isfinite(out).all())
 
 
 def test_any_channel_encodes_or_is_refused(sides, model):

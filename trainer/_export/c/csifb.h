@@ -43,7 +43,7 @@ enum csifb_status {
     CSIFB_NOT_FINITE = 4,   /* the channel holds NaN or infinity, or `snr_db` is NaN */
     CSIFB_ALL_ZERO = 5,     /* the channel has no direction to report */
     CSIFB_BAD_RANK = 6,     /* the model, or the number of UE antennas, does not allow this rank */
-    CSIFB_OUT_OF_STEP = 7,  /* the report builds on a lost one, and `out` is the last good estimate */
+    CSIFB_OUT_OF_STEP = 7,  /* a report was lost since the last intra one: `out` is the best estimate so far */
     CSIFB_NO_ESTIMATE = 8,  /* the same, but there is no estimate yet */
 
     CSIFB_BAD_POINTER = 32, /* a pointer is null or misaligned */
@@ -132,7 +132,7 @@ int csifb_choose_rank_bf16(void *state, const uint16_t *h, size_t entries, int b
  * or the model has no streams. */
 size_t csifb_stream_bytes(const void *state);
 
-/* Starts a stream on the state's side. An encoder's makes every `refresh`th report stand alone, unless
+/* Starts a stream on the state's side. An encoder's makes every `refresh`th report intra, unless
  * that is 0. A decoder's ignores it. */
 int csifb_stream_init(void *stream, size_t stream_bytes, const void *state, unsigned refresh);
 
@@ -148,14 +148,14 @@ int csifb_stream_encode_bf16(void *state, void *stream, const uint16_t *h, size_
 int csifb_stream_decode(void *state, void *stream, const uint8_t *payload, size_t payload_bytes, int bits,
                         int rank, float *out, size_t entries);
 
-/* For an encoder's stream: the next report stands alone. */
+/* For an encoder's stream: the next report is intra. */
 int csifb_stream_reset(void *stream);
 
 /* For a decoder's stream: a report did not arrive. */
 int csifb_stream_lost(void *stream);
 
 /* Not a status: 1 if a decoder's stream is in step, otherwise 0. It is 0 at the start and after
- * csifb_stream_lost, until a report that stands alone arrives. */
+ * csifb_stream_lost, until an intra report arrives. */
 int csifb_stream_in_step(const void *stream);
 
 #ifdef __cplusplus

@@ -4,9 +4,16 @@ import dataclasses
 
 import numpy as np
 
-from csifb_kernel._codecs.adaptive.learning import AdaptiveCodec, Tracer, step_spacing
+from csifb_kernel._codecs.adaptive.learning import (
+    AdaptiveCodec,
+    Tracer,
+    codes,
+    count_header_symbols,
+    step_spacing,
+)
 from csifb_kernel._format.geometry import BITS_PER_LAYER
 
+from .header import refit_header_model
 from .probabilities import refit
 
 
@@ -20,14 +27,21 @@ def _requests(
 
 
 def refit_coder(codec: AdaptiveCodec, reports: np.ndarray, rng: np.random.Generator) -> AdaptiveCodec:
-    """The probability model and the expected step, from [report, ue_antenna, antenna, subcarrier]."""
-    tracer, rule = Tracer(codec), codec.settings.rule
+    """Both probability models and the expected step, from [report, ue_antenna, antenna, subcarrier]."""
+    tracer, rule, cuts = Tracer(codec), codec.settings.rule, codec.settings.cuts
     requests = _requests(codec, reports.shape[1], len(reports), rng)
     traces = [tracer.trace(report, *request) for report, request in zip(reports, requests, strict=True)]
-    shifts = [
-        trace.header.step_offset * step_spacing(rule, bits)
-        for trace, (bits, _) in zip(traces, requests, strict=True)
-    ]
-    over_water = min(max(rule.over_water - round(float(np.median(shifts))), 0), 32)
-    settings = dataclasses.replace(codec.settings, rule=rule._replace(over_water=over_water))
-    return dataclasses.replace(codec, settings=settings, probabilities=refit(codec.probabilities, traces))
+    lengths = [bits for bits, _ in requests]
+    offsets = np.array([trace.header.step_offset for trace in traces])
+    shift = round(float(np.median(offsets * [step_spacing(rule, bits) for bits in lengths])))
+    rule = rule._replace(over_water=min(max(rule.over_water - shift, 0), 32))
+    sizes, tiers = (
+        count_header_symbols(codec.settings, codec.axes),
+        [codes.tier_of(cuts, bits) for bits in lengths],
+    )
+    return dataclasses.replace(
+        codec,
+        settings=dataclasses.replace(codec.settings, rule=rule),
+        probabilities=refit(codec.probabilities, traces),
+        header_model=refit_header_model(sizes, tiers, traces),
+    )

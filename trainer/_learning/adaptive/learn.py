@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from csifb_kernel._codecs.adaptive.learning import (
-    MOST_PREDICTION_GAIN,
     AdaptiveCodec,
     Settings,
     StepRule,
-    Weights,
+    count_header_symbols,
 )
 from csifb_kernel._errors import whole_number
 from csifb_kernel._format.geometry import MAX_BITS
@@ -19,6 +18,7 @@ from ..job import Job
 from .closed_loop import refit_coder
 from .covariances import DELAY, Signals, X, Y
 from .delays import HEAD, learn_delay_basis
+from .header import prior_header_model, stream_weights
 from .mixtures import learn_axis
 from .panel import count_polarisations, count_steering_bits, learn_calibration, steer
 from .probabilities import prior_model
@@ -27,14 +27,13 @@ from .timing import usual_timing
 
 _MOST_KEPT_ENTRIES = 1 << 25
 _MOST_KEPT_SAMPLES = 20_000
-_CODED_SAMPLES, _CODED_ENTRIES, _CLOSED_LOOP_ROUNDS = 2000, 1 << 24, 2
+_CODED_SAMPLES, _CODED_ENTRIES, _CLOSED_LOOP_ROUNDS = 2000, 1 << 24, 4
 # A report must have this many entries and columns to show its own noise.
 _LEAST_MEASURED_ENTRIES, _LEAST_MEASURED_COLUMNS = 128, 12
 _LEAST_ENTRIES_IF_CLEAN = 1024  # a rough measure does harm where there may be no noise at all
 _LEAST_EMPTY_DELAYS = 4
-_RULE = StepRule(over_water=10, most_spacing=2)
-_WEIGHTS = np.array([0.995, 0.96, 0.85, 0.6, 0.999, 0.985, 0.92, 0.3])  # a short payload has the first four
-_CHANNEL_CUTS, _PRECODER_CUTS = (160, 72, 40), (56, 44, 36)
+_RULE = StepRule(over_water=10, most_spacing=3)
+_CUTS = (256, 96, 48)  # between the tiers of length
 
 
 class _Sample(NamedTuple):
@@ -76,15 +75,15 @@ def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) 
         source.max_rank,
         rule=_RULE,
         water=source.style.water,
+        cuts=_CUTS,
         step_order=1,
-        weights=Weights(_WEIGHTS, np.minimum(np.rint(-4 * np.log2(1 - _WEIGHTS**2)), MOST_PREDICTION_GAIN)),
+        weights=stream_weights(),
+        is_resilient=True,
     )
     if job.subband:
         steering_bits = count_steering_bits(job.geometry.array[0] // polarisations)
         choice_bits = tuple(polarisations - 1 + extra for extra in (0, 1, 1, 2))
-        return dataclasses.replace(
-            settings, steering_bits=steering_bits, cuts=_PRECODER_CUTS, choice_bits=choice_bits
-        )
+        return dataclasses.replace(settings, steering_bits=steering_bits, choice_bits=choice_bits)
     usual, near_saving = usual_timing(sample.timings, source.timing.bits)
     least_entries = _LEAST_MEASURED_ENTRIES if source.noise_share else _LEAST_ENTRIES_IF_CLEAN
     is_roomy = job.geometry.size >= least_entries and job.geometry.num_subcarriers >= _LEAST_MEASURED_COLUMNS
@@ -95,7 +94,6 @@ def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) 
         usual_timing=usual,
         near_saving=near_saving,
         timing_lag=source.timing.lag,
-        cuts=_CHANNEL_CUTS,
     )
 
 
@@ -128,7 +126,15 @@ def learn_adaptive(job: Job) -> AdaptiveCodec:
     )
 
     codec = AdaptiveCodec(
-        job.geometry, job.max_bits, settings, job.subband, source.noise_share, basis, axes, prior_model()
+        job.geometry,
+        job.max_bits,
+        settings,
+        job.subband,
+        source.noise_share,
+        basis,
+        axes,
+        prior_model(),
+        prior_header_model(count_header_symbols(settings, axes)),
     )
     for _ in job.track(range(_CLOSED_LOOP_ROUNDS), "Fitting the coder", _CLOSED_LOOP_ROUNDS):
         codec = refit_coder(codec, sample.reports, rng)

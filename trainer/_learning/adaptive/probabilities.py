@@ -35,10 +35,11 @@ def _tally(entries: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray
     return np.bincount(entries, weights, NUM_CONTEXTS * NUM_SYMBOLS).reshape(NUM_CONTEXTS, NUM_SYMBOLS)
 
 
-def _frequencies(counts: np.ndarray) -> np.ndarray:
-    total = 1 << PROBABILITY_BITS
-    frequencies = 1 + (counts / counts.sum(axis=1, keepdims=True) * (total - NUM_SYMBOLS)).astype(np.int64)
-    frequencies[np.arange(NUM_CONTEXTS), counts.argmax(axis=1)] += total - frequencies.sum(axis=1)
+def as_frequencies(counts: np.ndarray) -> np.ndarray:
+    """Rows in proportion to the counts, of at least 1 each, that add up to 2^16."""
+    total, (num_rows, size) = 1 << PROBABILITY_BITS, counts.shape
+    frequencies = 1 + (counts / counts.sum(axis=1, keepdims=True) * (total - size)).astype(np.int64)
+    frequencies[np.arange(num_rows), counts.argmax(axis=1)] += total - frequencies.sum(axis=1)
     return frequencies
 
 
@@ -60,7 +61,7 @@ def prior_model() -> ProbabilityModel:
     slopes, mass = (_TAIL + 1) * energies / (_TAIL + energies) - 1, total(weights)
     mean_slopes = np.divide(total(weights * slopes), mass, out=np.full(mass.shape, _TAIL), where=mass > 0)
     updates = np.rint(mean_slopes * _LEARNING_RATE * OFFSET_PER_OCTAVE)
-    return ProbabilityModel(_frequencies(mass), updates, np.zeros((NUM_CONTEXTS, 2)))
+    return ProbabilityModel(as_frequencies(mass), updates, np.zeros((NUM_CONTEXTS, 2)))
 
 
 def refit(model: ProbabilityModel, traces: Sequence[Trace]) -> ProbabilityModel:
@@ -75,4 +76,4 @@ def refit(model: ProbabilityModel, traces: Sequence[Trace]) -> ProbabilityModel:
     cells = (2 * sent[:, None] + (magnitudes > 1))[magnitudes > 0]
     errors = np.bincount(cells, np.clip(parts - magnitudes, -0.5, 1)[magnitudes > 0], 2 * NUM_CONTEXTS)
     centroids = np.clip(errors / (np.bincount(cells, minlength=2 * NUM_CONTEXTS) + 20), -0.5, 0.5)
-    return ProbabilityModel(_frequencies(counts + prior), model.updates, centroids.reshape(-1, 2))
+    return ProbabilityModel(as_frequencies(counts + prior), model.updates, centroids.reshape(-1, 2))

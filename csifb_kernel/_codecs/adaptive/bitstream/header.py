@@ -1,33 +1,63 @@
-"""The header of a payload: all that comes before the coefficients."""
+"""The header of a payload: all that comes before the coefficients.
+
+An intra report sends its side information, and the inter reports after it keep that. From format
+version 3 on, a stream is resilient to losses:
+
+- Nothing in an inter report depends on the inter reports before it.
+- Each report carries a parity, which every intra report flips. It shows that one was missed.
+- Some inter reports repeat the side information, so that a decoder can take up the stream again.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._compute.jit import inline, kernel
+from ...._compute.vector import at
 from ..transform.chain import SideInfo
 from ..transform.klt import Classes
+from ..transform.rates import DELAY_CLASS, STEERING, X_CLASS, Y_CLASS, Rates
 from ..transform.timing import count_units, moved
-from .range_coder import Reader, Writer, put_bits, put_signed, start_writing, take_bits, take_signed
+from .codes import (
+    ANCHOR,
+    INTER_STEP,
+    INTRA_STEP,
+    LONG_MODE,
+    MOST_STEP_OFFSET,
+    SHORT_MODE,
+    STEP_ESCAPE,
+    Codes,
+    put_symbol,
+    table_of,
+    take_symbol,
+)
+from .range_coder import (
+    COST_BITS,
+    Reader,
+    Writer,
+    put_bits,
+    put_signed,
+    signed_bits,
+    start_writing,
+    take_bits,
+    take_signed,
+)
 
 ANCHOR_VALUE_BITS = 2
+PHASE_BITS = 8  # of `Prediction.phase`. A short payload sends only the leading ones
 _ANCHOR_BITS = 8  # of `Header.anchors`, for each layer
 _DRIFT_ORDER = 2
 _MOST_DRIFT = 1 << 14  # its code must not need more than one step of the range coder
 
 
 class Syntax(NamedTuple):
-    """The widths of a model's header fields."""
-
+    codes: Codes
     timing_bits: int
     usual_timing: int
     near_saving: int  # a timing near the usual one takes a flag, and this many bits less
-    steering_bits: int
-    class_bits: Classes
-    cuts: tuple[int, int, int]  # below each of these lengths, each class loses a bit
-    step_order: int  # of the Golomb code for the step's offset
-    choice_bits: tuple[int, ...]  # of each layer's anchor
+    step_order: int  # of the Golomb code that a step's offset escapes to
     has_free_phase: int  # then an intra report has anchors, and an inter report sends no phase
+    is_resilient: int
 
 
 class Request(NamedTuple):
@@ -38,13 +68,43 @@ class Request(NamedTuple):
     is_stream: bool
 
 
+class Prediction(NamedTuple):
+    """The fields of an inter report."""
+
+    weight: int  # an index
+    phase: int
+    drift: int  # of the timing, from that of the side information
+
+
 class Header(NamedTuple):
     is_inter: bool
+    parity: int
+    sends_side: bool
     side: SideInfo
-    weight: int  # the index of an inter report's prediction weight
-    phase: int  # of that weight
+    prediction: Prediction
     anchors: int  # see `with_anchor`
     step_offset: int  # from the expected step, in spacings
+
+
+def count_symbols(steering_bits: int, class_bits: Classes, choice_bits: tuple[int, ...]) -> list[int]:
+    """Of each field in `codes`. A mode is a weight, and a bit for repeated side information above it."""
+    steps, modes = [STEP_ESCAPE + 1] * 2, [2 << 2, 2 << 3]
+    anchors = [1 << bits + ANCHOR_VALUE_BITS for bits in choice_bits]
+    return [*(1 << bits for bits in (steering_bits, *class_bits)), *steps, *modes, *anchors]
+
+
+def fits_every_intra_header(syntax: Syntax, bits: int) -> bool:
+    """In a stream, with the cheapest side information. Each further layer brings more bits than it takes."""
+    codes = syntax.codes
+
+    def costs(field: int) -> np.ndarray:
+        return codes.costs.flat[table_of(codes, field, bits) :][: np.diff(codes.firsts)[field] - 1]
+
+    raw_bits = 1 + syntax.is_resilient + syntax.timing_bits + (0 < syntax.near_saving <= syntax.timing_bits)
+    classes = sum(costs(field).min() for field in (X_CLASS, Y_CLASS, DELAY_CLASS))
+    # A precoder's encoder chooses its steering, and has an anchor. A whole channel's takes steering 0.
+    rest = costs(STEERING).min() + costs(ANCHOR).max() if syntax.has_free_phase else costs(STEERING)[0]
+    return bool(classes + rest + step_offset_cost(syntax, False, bits, 0) <= bits - raw_bits << COST_BITS)
 
 
 @inline
@@ -53,10 +113,15 @@ def with_anchor(anchors: int, layer: int, choice: int, value: int) -> int:
 
 
 @inline
+def anchor_symbol(anchors: int, layer: int) -> int:
+    return anchors >> _ANCHOR_BITS * layer & (1 << _ANCHOR_BITS) - 1
+
+
+@inline
 def anchor_of(anchors: int, layer: int) -> tuple[int, int]:
     """Which of the layer's leading coefficients it is, and the index of its value."""
-    field = anchors >> _ANCHOR_BITS * layer & (1 << _ANCHOR_BITS) - 1
-    return field >> ANCHOR_VALUE_BITS, field & (1 << ANCHOR_VALUE_BITS) - 1
+    symbol = anchor_symbol(anchors, layer)
+    return symbol >> ANCHOR_VALUE_BITS, symbol & (1 << ANCHOR_VALUE_BITS) - 1
 
 
 @inline
@@ -65,17 +130,11 @@ def count_anchors(syntax: Syntax, is_inter: bool, rank: int) -> int:
 
 
 @inline
-def class_bits(syntax: Syntax, bits: int) -> Classes:
-    (x, y, delay), cuts = syntax.class_bits, syntax.cuts
-    cut = (bits < cuts[0]) + (bits < cuts[1]) + (bits < cuts[2])
-    return max(x - cut, 0), max(y - cut, 0), max(delay - cut, 0)
-
-
-def longest_intra_header(syntax: Syntax, bits: int) -> int:
-    """In a stream, at rank 1. Each further layer brings more bits than its anchor takes."""
-    timing = syntax.timing_bits + (0 < syntax.near_saving <= syntax.timing_bits)
-    anchor = syntax.choice_bits[0] + ANCHOR_VALUE_BITS if syntax.has_free_phase else 0
-    return 2 + timing + syntax.steering_bits + sum(class_bits(syntax, bits)) + syntax.step_order + anchor
+def side_info_rates(syntax: Syntax, bits: int, misfit_per_bit: float) -> Rates:
+    codes = syntax.codes
+    steering, x = table_of(codes, STEERING, bits), table_of(codes, X_CLASS, bits)
+    tables = steering, x, table_of(codes, Y_CLASS, bits), table_of(codes, DELAY_CLASS, bits)
+    return Rates(codes.costs, tables, misfit_per_bit / (1 << COST_BITS))
 
 
 @inline
@@ -89,85 +148,115 @@ def phase_bits(syntax: Syntax, bits: int) -> int:
 
 
 @inline
-def _drift_bits(syntax: Syntax) -> int:
-    """Prediction needs a finer timing than the transform does."""
-    return syntax.timing_bits + 2
+def nearest_drift(syntax: Syntax, side: SideInfo, timing: int) -> int:
+    """Prediction needs a finer timing than the transform does, so a drift counts quarters of its unit."""
+    return min(max(count_units(timing - side.timing, syntax.timing_bits + 2), -_MOST_DRIFT), _MOST_DRIFT)
 
 
 @inline
-def nearest_inter_timing(syntax: Syntax, timing: int, last: int) -> int:
-    """The nearest timing that an inter report can send."""
-    drift = count_units(timing - last, _drift_bits(syntax))
-    return moved(last, min(max(drift, -_MOST_DRIFT), _MOST_DRIFT), _drift_bits(syntax))
+def drifted(syntax: Syntax, side: SideInfo, drift: int) -> SideInfo:
+    return SideInfo(moved(side.timing, drift, syntax.timing_bits + 2), side.steering, side.classes)
+
+
+@inline
+def _mode_table(syntax: Syntax, bits: int) -> int:
+    return table_of(syntax.codes, SHORT_MODE if weight_bits(bits) == 2 else LONG_MODE, bits)
+
+
+@inline
+def _step_table(syntax: Syntax, is_inter: bool, bits: int) -> int:
+    return table_of(syntax.codes, INTER_STEP if is_inter else INTRA_STEP, bits)
+
+
+@inline
+def step_symbol(syntax: Syntax, offset: int) -> int:
+    return (
+        offset + MOST_STEP_OFFSET if syntax.is_resilient and abs(offset) <= MOST_STEP_OFFSET else STEP_ESCAPE
+    )
+
+
+@kernel
+def step_offset_cost(syntax: Syntax, is_inter: bool, bits: int, offset: int) -> int:
+    symbol = step_symbol(syntax, offset)
+    escape_bits = signed_bits(offset, syntax.step_order) if symbol == STEP_ESCAPE else 0
+    return at(syntax.codes.costs, _step_table(syntax, is_inter, bits) + symbol) + (escape_bits << COST_BITS)
 
 
 @inline
 def _put_side_info(writer: Writer, tape: np.ndarray, syntax: Syntax, side: SideInfo, bits: int) -> Writer:
-    width, widths = syntax.timing_bits, class_bits(syntax, bits)
+    codes, width = syntax.codes, syntax.timing_bits
     units, near = count_units(side.timing - syntax.usual_timing, width), width - syntax.near_saving
     if 0 <= near < width:
         is_near = 0 <= units + (1 << near >> 1) < 1 << near
         writer, width = put_bits(writer, tape, int(is_near), 1), near if is_near else width
     writer = put_bits(writer, tape, units + (1 << width >> 1), width)
-    writer = put_bits(writer, tape, side.steering, syntax.steering_bits)
+    writer = put_symbol(writer, tape, codes, table_of(codes, STEERING, bits), side.steering)
     for axis in range(3):
-        writer = put_bits(writer, tape, side.classes[axis], widths[axis])
+        writer = put_symbol(writer, tape, codes, table_of(codes, X_CLASS + axis, bits), side.classes[axis])
     return writer
 
 
 @inline
 def _take_side_info(reader: Reader, tape: np.ndarray, syntax: Syntax, bits: int) -> tuple[Reader, SideInfo]:
-    width, widths = syntax.timing_bits, class_bits(syntax, bits)
+    codes, width = syntax.codes, syntax.timing_bits
     reader, is_near = take_bits(reader, tape, int(0 < syntax.near_saving <= width))
     count = width - syntax.near_saving * is_near
     reader, units = take_bits(reader, tape, count)
-    reader, steering = take_bits(reader, tape, syntax.steering_bits)
-    reader, x = take_bits(reader, tape, widths[0])
-    reader, y = take_bits(reader, tape, widths[1])
-    reader, delay = take_bits(reader, tape, widths[2])
+    reader, steering = take_symbol(reader, tape, codes, table_of(codes, STEERING, bits))
+    reader, x = take_symbol(reader, tape, codes, table_of(codes, X_CLASS, bits))
+    reader, y = take_symbol(reader, tape, codes, table_of(codes, Y_CLASS, bits))
+    reader, delay = take_symbol(reader, tape, codes, table_of(codes, DELAY_CLASS, bits))
     timing = moved(syntax.usual_timing, units - (1 << count >> 1), width)
     return reader, SideInfo(timing, steering, (x, y, delay))
 
 
 @kernel
-def put_header(tape: np.ndarray, syntax: Syntax, request: Request, header: Header, last: SideInfo) -> Writer:
-    """Start a payload. An inter report keeps the `last` report's side information, but for the timing."""
-    bits, rank, is_stream = request
+def put_header(tape: np.ndarray, syntax: Syntax, request: Request, header: Header) -> Writer:
+    """Start a payload."""
+    (bits, rank, is_stream), (weight, phase, drift), codes = request, header.prediction, syntax.codes
     writer = put_bits(start_writing(tape, bits), tape, int(header.is_inter), int(is_stream))
+    writer = put_bits(writer, tape, header.parity * syntax.is_resilient, is_stream * syntax.is_resilient)
     if header.is_inter:
         if syntax.timing_bits:
-            drift = count_units(header.side.timing - last.timing, _drift_bits(syntax))
             writer = put_signed(writer, tape, drift, _DRIFT_ORDER)
-        writer = put_bits(writer, tape, header.weight, weight_bits(bits))
-        writer = put_bits(writer, tape, header.phase, phase_bits(syntax, bits))
-    else:
+        mode, width = weight + (header.sends_side << weight_bits(bits)), phase_bits(syntax, bits)
+        writer = put_symbol(writer, tape, codes, _mode_table(syntax, bits), mode)
+        writer = put_bits(writer, tape, phase >> PHASE_BITS - width, width)
+    if header.sends_side:
         writer = _put_side_info(writer, tape, syntax, header.side, bits)
-    writer = put_signed(writer, tape, header.step_offset, syntax.step_order)
+    symbol = step_symbol(syntax, header.step_offset)
+    writer = put_symbol(writer, tape, codes, _step_table(syntax, header.is_inter, bits), symbol)
+    if symbol == STEP_ESCAPE:
+        writer = put_signed(writer, tape, header.step_offset, syntax.step_order)
     for layer in range(count_anchors(syntax, header.is_inter, rank)):
-        choice, value = anchor_of(header.anchors, layer)
-        writer = put_bits(writer, tape, choice, syntax.choice_bits[layer])
-        writer = put_bits(writer, tape, value, ANCHOR_VALUE_BITS)
+        table = table_of(codes, ANCHOR + layer, bits)
+        writer = put_symbol(writer, tape, codes, table, anchor_symbol(header.anchors, layer))
     return writer
 
 
 @kernel
 def take_header(
-    reader: Reader, tape: np.ndarray, syntax: Syntax, request: Request, last: SideInfo
+    reader: Reader, tape: np.ndarray, syntax: Syntax, request: Request, side: SideInfo
 ) -> tuple[Reader, Header]:
-    bits, rank, is_stream = request
-    drift = weight = phase = anchors = 0
-    reader, is_inter = take_bits(reader, tape, int(is_stream))
+    """A header that sends no side information gets the given one."""
+    (bits, rank, is_stream), codes = request, syntax.codes
+    reader, flag = take_bits(reader, tape, int(is_stream))
+    reader, parity = take_bits(reader, tape, is_stream * syntax.is_resilient)
+    is_inter, sends_side, weight, phase, drift, anchors = flag != 0, True, 0, 0, 0, 0
     if is_inter:
         if syntax.timing_bits:
             reader, drift = take_signed(reader, tape, _DRIFT_ORDER)
-        side = SideInfo(moved(last.timing, drift, _drift_bits(syntax)), last.steering, last.classes)
-        reader, weight = take_bits(reader, tape, weight_bits(bits))
+        reader, mode = take_symbol(reader, tape, codes, _mode_table(syntax, bits))
+        sends_side, weight = mode >> weight_bits(bits) != 0, mode & (1 << weight_bits(bits)) - 1
         reader, phase = take_bits(reader, tape, phase_bits(syntax, bits))
-    else:
+    if sends_side:
         reader, side = _take_side_info(reader, tape, syntax, bits)
-    reader, step_offset = take_signed(reader, tape, syntax.step_order)
-    for layer in range(count_anchors(syntax, is_inter != 0, rank)):
-        reader, choice = take_bits(reader, tape, syntax.choice_bits[layer])
-        reader, value = take_bits(reader, tape, ANCHOR_VALUE_BITS)
-        anchors = with_anchor(anchors, layer, choice, value)
-    return reader, Header(is_inter != 0, side, weight, phase, anchors, step_offset)
+    reader, symbol = take_symbol(reader, tape, codes, _step_table(syntax, is_inter, bits))
+    step_offset = symbol - MOST_STEP_OFFSET
+    if symbol == STEP_ESCAPE:
+        reader, step_offset = take_signed(reader, tape, syntax.step_order)
+    for layer in range(count_anchors(syntax, is_inter, rank)):
+        reader, symbol = take_symbol(reader, tape, codes, table_of(codes, ANCHOR + layer, bits))
+        anchors |= symbol << _ANCHOR_BITS * layer
+    prediction = Prediction(weight, phase << PHASE_BITS - phase_bits(syntax, bits), drift)
+    return reader, Header(is_inter, parity, sends_side, side, prediction, anchors, step_offset)

@@ -30,17 +30,23 @@ def new_tape(max_bits: int) -> np.ndarray:
     return zeros(max_bits // 8 + _SPARE_BYTES, np.int64)
 
 
-def costs_of(frequencies: np.ndarray) -> np.ndarray:
+@kernel
+def cost_of_frequency(frequency: int) -> int:
     """An upper bound on -log2(frequency / 2^16). Logarithms by squaring keep this in integers."""
-    powers = 1 << np.arange(1, PROBABILITY_BITS + 1)
-    logs = np.searchsorted(powers, frequencies, side="right").astype(np.int64)
-    mantissas = frequencies << (30 - logs)
+    log = 0
+    while frequency >> log + 1:
+        log += 1
+    mantissa = frequency << 30 - log
     for _ in range(COST_BITS):
-        mantissas = mantissas**2 >> 30
-        digits = mantissas >> 31
-        logs, mantissas = 2 * logs + digits, mantissas >> digits
+        mantissa = mantissa * mantissa >> 30
+        log, mantissa = 2 * log + (mantissa >> 31), mantissa >> (mantissa >> 31)
     # The extra unit covers the range coder's own rounding.
-    return np.asarray((PROBABILITY_BITS << COST_BITS) - logs + 1)
+    return (PROBABILITY_BITS << COST_BITS) - log + 1
+
+
+def costs_of(frequencies: np.ndarray) -> np.ndarray:
+    distinct, places = np.unique(frequencies, return_inverse=True)
+    return np.array([*map(cost_of_frequency, distinct.tolist())])[places].reshape(frequencies.shape)
 
 
 @inline
@@ -192,11 +198,11 @@ def take_signed(reader: Reader, tape: np.ndarray, order: int) -> tuple[Reader, i
 
 @kernel
 def budget_after(writer: Writer, bits: int) -> int:
-    """What is left of a payload after raw fields. One unit covers the coder's rounding so far."""
+    """What is left of a payload: its bits less log2(1 / the interval's width), rounded down."""
     width, used = writer[0], 8 * writer[1]
-    while width < _WINDOW:
+    while width < _WINDOW >> 1:
         width, used = width << 1, used + 1
-    return (bits - used << COST_BITS) - 1
+    return (bits - used << COST_BITS) - cost_of_frequency(width >> 8 * _WINDOW_BYTES - PROBABILITY_BITS)
 
 
 @inline

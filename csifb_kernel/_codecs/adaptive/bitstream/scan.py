@@ -17,6 +17,7 @@ from ..transform.classes import MOST_ATTENUATION, first_profile
 from ..transform.klt import Axes, Classes, count_delays
 
 NUM_ATTENUATIONS = 3 * MOST_ATTENUATION + 1
+MOST_WATER = 160
 _PLACE = (1 << 32) - 1
 
 
@@ -32,6 +33,7 @@ class Residual(NamedTuple):
 
     gain: int  # the prediction gain, in steps of attenuation
     floor: int  # the attenuation of the reference's own error, which no prediction removes
+    bits: int  # the floor counts from the water level of an intra report of this length
 
 
 def new_scan(entries: np.ndarray, max_rank: int, num_beams: int) -> Scan:
@@ -61,10 +63,23 @@ def groups_of(entry: int) -> tuple[int, int]:
 
 
 @inline
-def _after_prediction(attenuation: int, residual: Residual) -> int:
+def _after_prediction(attenuation: int, gain: int, floor: int) -> int:
     """It never falls as the attenuation rises, so the order of the scan stays the same."""
-    reference_error = max(attenuation, (attenuation + 3 * residual.floor) >> 2)
-    return min(attenuation + residual.gain, reference_error, NUM_ATTENUATIONS - 1)
+    reference_error = max(attenuation, (attenuation + 3 * floor) >> 2)
+    return min(attenuation + gain, reference_error, NUM_ATTENUATIONS - 1)
+
+
+@kernel
+def water_level(counts: np.ndarray, copies: int, bits: int) -> int:
+    """Reverse water-filling: the least w with sum(max(w - attenuation, 0)) / 4 >= bits.
+
+    There are `copies` times `counts[a]` coefficients of attenuation a.
+    """
+    water = above = quarter_bits = 0
+    while quarter_bits < 4 * bits and water < MOST_WATER:
+        above += at(counts, water) * copies
+        water, quarter_bits = water + 1, quarter_bits + above
+    return water
 
 
 @kernel
@@ -87,8 +102,12 @@ def build_scan(
                 places[np.uint64(int(of_delay) + at(beams, layer * num_beams + beam))] += 1
     clear(scan.counts, 0, NUM_ATTENUATIONS)
     num_planes, place = num_antennas // num_beams, 0
+    floor = residual.floor + water_level(places, num_planes, residual.bits)
     for attenuation in range(NUM_ATTENUATIONS):
-        count, expected = at(places, attenuation) * num_planes, _after_prediction(attenuation, residual)
+        count, expected = (
+            at(places, attenuation) * num_planes,
+            _after_prediction(attenuation, residual.gain, floor),
+        )
         places[attenuation] = entry_of(expected, 0, 0, 0) + place
         scan.counts[np.uint64(expected)] += count
         place += count

@@ -4,7 +4,8 @@
 
 The forecast picks the first step. A pass that ends far from the budget corrects the forecast, which
 picks the next. A short payload is quick to quantise and luck counts for more, so it also tries the
-neighbouring steps.
+neighbouring steps. So does a job with noise left in its coefficients: the forecast takes that for
+signal, and a step that just fills the budget is then up to 0.5 dB worse than a finer one.
 """
 
 import math
@@ -15,7 +16,8 @@ import numpy as np
 from ...._compute.jit import inline, kernel
 from ...._compute.products import energy_of
 from ..bitstream.coefficients import Body, Coder
-from ..bitstream.range_coder import COST_BITS, signed_bits
+from ..bitstream.header import Syntax, step_offset_cost
+from ..bitstream.range_coder import COST_BITS
 from .forecast import Energies, forecast_bits, measure_energies
 from .rdoq import MOST_MAGNITUDE, Trial, quantise
 from .steps import COARSEST_STEP, FINEST_STEP, StepRule, expected_step, step_spacing
@@ -24,16 +26,18 @@ from .steps import COARSEST_STEP, FINEST_STEP, StepRule, expected_step, step_spa
 _MOST_PASSES = 6  # bounds the worst case
 _BITS_OF_EFFORT = 300  # passes go on until their lengths add up to this
 _TOLERANCE = 0.06  # of shortfall, in squared steps for each nonzero; it widens with every pass
+_ROUNDING = 8  # a budget may be off by this much with another offset in the header
 
 
 class Quantiser(NamedTuple):
     rule: StepRule
-    step_order: int  # of the Golomb code for the step's offset
+    syntax: Syntax
     energies: Energies
 
 
 class Job(NamedTuple):
     bits: int
+    is_inter: bool
     budget: int  # what the header leaves, with a step offset of 0
     first: int  # the first place in the scan; anchors come before
     scan_size: int
@@ -47,10 +51,11 @@ class Quantised(NamedTuple):
     captured: float  # the energy that it removes
 
 
-@inline
+@kernel
 def _budget_at(quantiser: Quantiser, job: Job, offset: int) -> int:
-    order = quantiser.step_order
-    return job.budget - (signed_bits(offset, order) - signed_bits(0, order) << COST_BITS)
+    syntax, (bits, is_inter) = quantiser.syntax, job[:2]
+    extra = step_offset_cost(syntax, is_inter, bits, offset) - step_offset_cost(syntax, is_inter, bits, 0)
+    return job.budget - extra - _ROUNDING
 
 
 @inline
@@ -64,9 +69,12 @@ def _fitting_offset(
 ) -> int:
     """Walk within a span to the offset whose forecast comes closest to its budget."""
     spacing, move, last_load = step_spacing(quantiser.rule, job.bits), 0, 0.0
-    while span[0] <= offset + move <= span[1] and _budget_at(quantiser, job, offset + move) > 0:
+    while span[0] <= offset + move <= span[1]:
+        budget = _budget_at(quantiser, job, offset + move)
+        if budget <= 0:
+            break
         needed = correction * forecast_bits(quantiser.energies, expected + (offset + move) * spacing)
-        load = needed / _in_bits(_budget_at(quantiser, job, offset + move))
+        load = needed / _in_bits(budget)
         if (load * last_load - 1) * move > 0:
             break
         offset, move, last_load = offset + move, move or (1 if load < 1 else -1), load
@@ -97,7 +105,7 @@ def fill_budget(quantiser: Quantiser, coder: Coder, job: Job, coefficients: np.n
         if captured > best.captured:
             best = Quantised(offset, Body(step, trial.slot, job.first, outcome.num_nonzeros), captured)
         is_close = outcome.shortfall < _TOLERANCE * count * count * (outcome.num_nonzeros + 1)
-        if is_close and count * job.bits > _BITS_OF_EFFORT:
+        if is_close and count * job.bits > _BITS_OF_EFFORT and not job.noise:
             break
         measured = outcome.load * _in_bits(budget) / trial.forecast
         correction = min(max(measured, correction / 3), correction * 3)

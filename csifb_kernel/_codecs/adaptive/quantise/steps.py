@@ -5,9 +5,8 @@ A step is held as -8 log2(step size), so it equals the attenuation of a variance
 
 from typing import NamedTuple
 
-from ...._compute.jit import inline, kernel
-from ...._compute.vector import at
-from ..bitstream.scan import Scan
+from ...._compute.jit import inline
+from ..bitstream.scan import Scan, water_level
 
 COARSEST_STEP, FINEST_STEP = -16, 160
 
@@ -17,14 +16,9 @@ class StepRule(NamedTuple):
     most_spacing: int
 
 
-@kernel
+@inline
 def expected_step(rule: StepRule, scan: Scan, bits: int) -> int:
-    """Reverse water-filling: the water level w solves sum(max(w - attenuation, 0)) / 4 = bits."""
-    water = above = quarter_bits = 0
-    while quarter_bits < 4 * bits and water < FINEST_STEP:
-        above += at(scan.counts, water)
-        water, quarter_bits = water + 1, quarter_bits + above
-    return water - rule.over_water
+    return water_level(scan.counts, 1, bits) - rule.over_water
 
 
 @inline

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._compute.jit import inline
 from ...._compute.products import energy_of, window_of
-from ..transform.chain import SideInfo, Signal, Transform, count_coefficients, synthesise
+from ..transform.chain import SideInfo, Signal, Transform, change_basis, count_coefficients, synthesise
 from ..transform.timing import match_timing
 
 
@@ -42,6 +42,13 @@ class ChannelSource(NamedTuple):
         synthesise(transform, untimed, coefficients, 1, 1.0, reference)
         sizes = transform.num_antennas, transform.num_columns
         return match_timing(reference, signal.columns, sizes[0], sizes[1], self.overlaps)
+
+    @inline
+    def carry_over(
+        self, transform: Transform, old: SideInfo, new: SideInfo, rank: int, coefficients: np.ndarray
+    ) -> None:
+        """Turn an estimate into what an intra report with new side information would make of it."""
+        change_basis(transform, old, new, rank, coefficients)
 
     @inline
     def present(

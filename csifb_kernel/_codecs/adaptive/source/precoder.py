@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._compute.jit import inline
 from ...._compute.products import clear, window_of
-from ..transform.chain import SideInfo, Signal, Transform, synthesise
+from ..transform.chain import SideInfo, Signal, Transform, analyse_like, count_coefficients, synthesise
 from .anchors import Anchoring
 from .layers import Lanczos, find_layers
 from .orthogonal import make_orthogonal, repeat_over_subbands
@@ -15,7 +15,7 @@ from .rank import rank_for
 
 
 class PrecoderSource(NamedTuple):
-    """`ChannelSource` has the same methods, and describes them. A decoder leaves the last three empty."""
+    """`ChannelSource` has the same methods, and describes them. A decoder finds no layers."""
 
     subband: int
     anchoring: Anchoring
@@ -47,6 +47,17 @@ class PrecoderSource(NamedTuple):
         synthesise(transform, side, coefficients, signal.rank, 1.0, decoded)
         align_with(decoded[0], signal.columns, transform.num_antennas, signal.rank)
         return side.timing
+
+    @inline
+    def carry_over(
+        self, transform: Transform, old: SideInfo, new: SideInfo, rank: int, coefficients: np.ndarray
+    ) -> None:
+        signal = Signal(window_of(self.decoded), rank, 1 / (transform.num_antennas * transform.num_columns))
+        synthesise(transform, old, coefficients, rank, 1.0, signal.columns)
+        self.prepare_intra(transform, signal)
+        analyse_like(transform, signal, new, coefficients)
+        for index in range(count_coefficients(transform, rank)):
+            coefficients[index] = transform.coefficients[index]
 
     @inline
     def present(

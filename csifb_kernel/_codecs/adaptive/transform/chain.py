@@ -18,6 +18,7 @@ from ...._compute.products import Window, scale_rows
 from .delay import DelayBasis, count_used, expand, fold, project
 from .klt import Axes, Classes, Tensors, choose_classes, count_delays, rotate, rotate_back
 from .noise import Denoiser, denoise
+from .rates import Rates
 from .steering import Panel, fill_phasors, find_steering
 from .timing import TimingSearch, choose_timing, fill_ramp
 
@@ -109,7 +110,7 @@ def _rotate(transform: Transform, projection: _Projection, classes: Classes) -> 
 
 
 @inline
-def analyse(transform: Transform, signal: Signal, class_bits: Classes) -> SideInfo:
+def analyse(transform: Transform, signal: Signal, rates: Rates) -> SideInfo:
     """Choose the side information that suits a signal, and leave its coefficients in the transform."""
     timing = choose_timing(
         transform.timing_search, signal.columns, transform.num_antennas, transform.num_columns
@@ -117,10 +118,12 @@ def analyse(transform: Transform, signal: Signal, class_bits: Classes) -> SideIn
     projection = _project(transform, signal, timing, 0)
     num_rows, width, _, noise = projection
     _steer(transform, projection, 0)
-    steering = find_steering(transform.panel, transform.tensors.tensor, num_rows, width, transform.beam_lags)
+    steering = find_steering(
+        transform.panel, rates, transform.tensors.tensor, num_rows, width, transform.beam_lags
+    )
     if steering:
         _steer(transform, projection, steering)
-    classes = choose_classes(transform.axes, class_bits, transform.tensors, num_rows, width, noise)
+    classes = choose_classes(transform.axes, rates, transform.tensors, num_rows, width, noise)
     _rotate(transform, projection, classes)
     return SideInfo(timing, steering, classes)
 
@@ -135,14 +138,32 @@ def analyse_like(transform: Transform, signal: Signal, side: SideInfo, reference
 
 
 @kernel
+def _unrotate(transform: Transform, side: SideInfo, coefficients: np.ndarray, sizes: _Projection) -> None:
+    """From coefficients to the spare tensor, in rows of the given width."""
+    tensors, (num_rows, width, gain, _) = transform.tensors, sizes
+    rotate_back(transform.axes, side.classes, coefficients, num_rows, width, tensors)
+    fill_phasors(transform.panel, side.steering, gain, 1.0, transform.phasors)
+    scale_rows((tensors.tensor, 0, width), transform.phasors, (tensors.spare, 0, width), num_rows, width)
+
+
+@kernel
 def synthesise(
     transform: Transform, side: SideInfo, coefficients: np.ndarray, rank: int, gain: float, out: Window
 ) -> None:
     """From coefficients to `gain` times [layer x antenna, column]."""
-    num_rows, tensors = rank * transform.num_antennas, transform.tensors
+    num_rows = rank * transform.num_antennas
     width = count_used(transform.basis, coefficients, num_rows)
-    rotate_back(transform.axes, side.classes, coefficients, num_rows, width, tensors)
-    fill_phasors(transform.panel, side.steering, gain, 1.0, transform.phasors)
-    scale_rows((tensors.tensor, 0, width), transform.phasors, (tensors.spare, 0, width), num_rows, width)
+    _unrotate(transform, side, coefficients, _Projection(num_rows, width, gain, 0.0))
     fill_ramp(side.timing, transform.num_columns, transform.ramp)
-    expand(transform.basis, tensors.spare, transform.ramp, num_rows, width, transform.band, out)
+    expand(transform.basis, transform.tensors.spare, transform.ramp, num_rows, width, transform.band, out)
+
+
+@inline
+def change_basis(
+    transform: Transform, old: SideInfo, new: SideInfo, rank: int, coefficients: np.ndarray
+) -> None:
+    """Express some coefficients under other steering and classes, in place."""
+    sizes = _Projection(rank * transform.num_antennas, count_delays(transform.axes), 1.0, 0.0)
+    _unrotate(transform, old, coefficients, sizes)
+    _steer(transform, sizes, new.steering)
+    rotate(transform.axes, new.classes, transform.tensors, sizes.num_rows, sizes.width, coefficients)

@@ -14,6 +14,7 @@ from ...._compute.jit import inline, kernel
 from ...._compute.products import dot_parts
 from ...._compute.vector import LANES, at
 from ...._format.container import Reader, integers
+from .rates import Rates, penalty
 
 MOST_CLASS_BITS = 6
 MOST_ATTENUATION = 127
@@ -36,7 +37,6 @@ def first_profile(rank: int) -> int:
 
 
 class Axis(NamedTuple):
-    bits: int
     bases: np.ndarray  # [class, size, size]; the columns are the directions
     attenuations: np.ndarray  # [profile, class, length]
     precisions: np.ndarray  # [class, lower triangle]; only an encoder has these
@@ -73,7 +73,6 @@ class AxisClasses:
         triangles = matrices[: count if encoding else 0, rows, columns] * np.where(rows == columns, 1, 2)
         padded = aligned(triangles, shape=(len(triangles), round_up(len(rows), LANES)))
         return Axis(
-            self.bits,
             aligned(self.bases),
             aligned(self.attenuations, np.uint8),
             padded,
@@ -82,8 +81,8 @@ class AxisClasses:
 
 
 @kernel
-def best_class(axis: Axis, bits: int, triangle: np.ndarray, noise: float) -> int:
-    """The likeliest of the first 2^bits classes for a covariance whose trace includes `noise`."""
+def best_class(axis: Axis, rates: Rates, field: int, triangle: np.ndarray, noise: float) -> int:
+    """The class with the least misfit + lambda * cost, for a covariance whose trace includes `noise`."""
     size, length = axis.bases.shape[1], axis.precisions.shape[1]
     trace = 0.0
     for row in range(size):
@@ -92,9 +91,12 @@ def best_class(axis: Axis, bits: int, triangle: np.ndarray, noise: float) -> int
     for row in range(size):
         triangle[row * (row + 3) // 2] -= noise / size
     best, least = 0, np.inf
-    for candidate in range(1 << bits):
+    for candidate in range(len(axis.bases)):
+        cost = penalty(rates, field, candidate)
+        if cost == np.inf:
+            continue
         misfit = dot_parts(axis.precisions, candidate * length, triangle, 0, length)
-        misfit += at(axis.constants, candidate) * (trace - noise)
+        misfit += (at(axis.constants, candidate) + cost) * (trace - noise)
         if misfit < least:
             best, least = candidate, misfit
     return best

@@ -24,7 +24,7 @@ _CACHED_ROWS = 4  # so few stay in the first cache between two steps
 
 
 class DelayBasis(NamedTuple):
-    analysis: np.ndarray  # [folded column, delay]; only an encoder has it
+    analysis: np.ndarray  # [folded column, delay]; a decoder of whole channels has no use for it
     synthesis: np.ndarray  # [delay, folded column]
     is_real: bool  # then each number stands in both parts
     head: int
@@ -39,12 +39,12 @@ def folded(rows: np.ndarray) -> np.ndarray:
     )
 
 
-def new_delay_basis(basis: np.ndarray, head: int, *, encoding: bool) -> DelayBasis:
+def new_delay_basis(basis: np.ndarray, head: int, *, analyses: bool) -> DelayBasis:
     table = folded(basis.astype(complex))
     table[: len(basis) // 2 * 2] *= 0.5**0.5  # `fold` leaves this factor out
     is_real = not table.imag.any()
     analysis, synthesis = (table * (1 + 1j),) * 2 if is_real else (table.conj(), table)
-    return DelayBasis(aligned(analysis if encoding else analysis[:0]), aligned(synthesis.T), is_real, head)
+    return DelayBasis(aligned(analysis if analyses else analysis[:0]), aligned(synthesis.T), is_real, head)
 
 
 @kernel

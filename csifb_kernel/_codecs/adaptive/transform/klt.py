@@ -19,6 +19,7 @@ from ...._compute.lanes import conjugate
 from ...._compute.products import Window, clear, correlate, multiply
 from ...._compute.vector import LANES, at, load, store
 from .classes import Axis, best_class
+from .rates import DELAY_CLASS, X_CLASS, Y_CLASS, Rates
 
 Classes = tuple[int, int, int]
 
@@ -43,7 +44,9 @@ def new_tensors(axes: Axes, tensor: np.ndarray, spare: np.ndarray) -> Tensors:
 
 
 @kernel
-def _panel_class(axis: Axis, bits: int, work: Tensors, size: int, length: int, noise: float) -> int:
+def _panel_class(
+    axis: Axis, rates: Rates, field: int, work: Tensors, size: int, length: int, noise: float
+) -> int:
     """For an axis whose steps are `length` entries apart, in a tensor of `size` entries."""
     side, index = axis.bases.shape[1], 0
     for row in range(side):
@@ -53,17 +56,17 @@ def _panel_class(axis: Axis, bits: int, work: Tensors, size: int, length: int, n
                 entries, (row - column) * length, size // (side * length), length
             )
             index += 1
-    return best_class(axis, bits, work.triangle, noise * size)
+    return best_class(axis, rates, field, work.triangle, noise * size)
 
 
 @kernel
 def choose_classes(
-    axes: Axes, class_bits: Classes, work: Tensors, num_rows: int, width: int, noise: float
+    axes: Axes, rates: Rates, work: Tensors, num_rows: int, width: int, noise: float
 ) -> Classes:
     """`noise` is the noise's energy in one entry of `work.tensor`."""
     size, head, index = num_rows * width, axes.delay.bases.shape[1], 0
-    x_class = _panel_class(axes.x, class_bits[0], work, size, axes.y.bases.shape[1] * width, noise)
-    y_class = _panel_class(axes.y, class_bits[1], work, size, width, noise)
+    x_class = _panel_class(axes.x, rates, X_CLASS, work, size, axes.y.bases.shape[1] * width, noise)
+    y_class = _panel_class(axes.y, rates, Y_CLASS, work, size, width, noise)
     for entry in range(0, size, LANES):
         store(work.spare, entry, conjugate(load(work.tensor, entry)))
     for top in range(0, head, 2 * LANES):  # only the blocks that reach the lower triangle
@@ -74,7 +77,11 @@ def choose_classes(
         for column in range(row + 1):
             work.triangle[index] = at(work.square, row * head + column)
             index += 1
-    return x_class, y_class, best_class(axes.delay, class_bits[2], work.triangle, noise * num_rows * head)
+    return (
+        x_class,
+        y_class,
+        best_class(axes.delay, rates, DELAY_CLASS, work.triangle, noise * num_rows * head),
+    )
 
 
 @kernel

@@ -12,6 +12,9 @@ from ...._compute.buffers import aligned
 from ...._compute.jit import kernel
 from ...._compute.products import correlate
 from ...._compute.vector import at
+from .rates import STEERING, Rates, penalty
+
+_SHARE_PER_MISFIT = 0.06  # of a layer's energy in the beam: what is given up for a cheaper steering
 
 
 class Panel(NamedTuple):
@@ -40,8 +43,10 @@ def fill_phasors(panel: Panel, steering: int, gain: float, sign: float, out: np.
 
 
 @kernel
-def find_steering(panel: Panel, rows: np.ndarray, num_rows: int, width: int, lags: np.ndarray | None) -> int:
-    """The beam that holds the most of a calibrated [layer x antenna, delay].
+def find_steering(
+    panel: Panel, rates: Rates, rows: np.ndarray, num_rows: int, width: int, lags: np.ndarray | None
+) -> int:
+    """The beam with the most energy, less lambda * cost, in calibrated unit layers [antenna, delay].
 
     Each beam's energy is the DFT of the correlations between columns of the panel, which `lags` takes.
     """
@@ -51,9 +56,9 @@ def find_steering(panel: Panel, rows: np.ndarray, num_rows: int, width: int, lag
     for lag in range(1, num_x):
         planes = rows, 0, num_x * length
         lags[lag] = correlate(planes, lag * length, num_rows // (num_x * panel.num_y), (num_x - lag) * length)
-    best, most = 0, -np.inf
+    best, most, rank = 0, -np.inf, num_rows // len(panel.calibration)
     for steering in range(len(panel.roots)):
-        energy = 0.0
+        energy = -penalty(rates, STEERING, steering) * _SHARE_PER_MISFIT * num_x / 2 * rank
         for lag in range(1, num_x):
             root, correlation = at(panel.roots, steering * lag & len(panel.roots) - 1), at(lags, lag)
             energy += root.real * correlation.real + root.imag * correlation.imag

@@ -10,19 +10,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._compute.buffers import zeros
 from ...._compute.jit import inline, kernel
 from ...._compute.products import Window, column_overlaps, correlate
-from ...._compute.vector import LANES, store
+from ...._compute.vector import LANES, at, store
 
 SYMBOL_BITS = 20
 SYMBOL = 1 << SYMBOL_BITS
 _ROWS_FOR_A_GUESS = 16  # enough to pick the right cycle at -5 dB, at a fraction of the cost of all
+# A tap is 1 / C of the symbol. These were tuned on a split of the uplink training sets.
+_COMPACT = 0.93  # coherence over 1/32 of the band. Above it, no time is spent on a delay profile
+_PROFILE_LAGS, _PROFILE_TAPS = 16, 64  # the profile resolves about 4 taps, and repeats after 64
+_FIRST_PATH_SHARE = 0.1  # of the power: a lower one takes noise and sidelobes for paths
+_MOST_TAPS_AFTER = 5.0  # the first path, that a timing may lie
 
 
 class TimingSearch(NamedTuple):
     bits: int  # a payload sends the timing in units of 1 / 2^bits symbols; 0 if it sends none
     usual: int  # the timing that the units count from
     lag: int
+    correlations: np.ndarray  # scratch
+
+
+def new_timing_search(bits: int, usual: int, lag: int) -> TimingSearch:
+    return TimingSearch(bits, usual, lag, zeros(_PROFILE_LAGS))
 
 
 @inline
@@ -44,17 +55,51 @@ def _refined(timing: float, correlation: complex, lag: int) -> float:
     return timing + (turns - math.floor(turns + 0.5)) / lag
 
 
+@inline
+def _share_at(correlations: np.ndarray, turns: float) -> float:
+    """The share of the power near a delay that turns the first lag by that much, by Blackman-Tukey."""
+    turn, total = cmath.rect(1.0, 2 * math.pi * turns), 0j
+    for index in range(_PROFILE_LAGS - 1, 0, -1):
+        total = (total + at(correlations, index)) * turn
+    return (2 * total.real + 1) / _PROFILE_LAGS
+
+
 @kernel
-def measure_timing(channel: Window, num_antennas: int, num_subcarriers: int, lag: int) -> int:
+def _first_path(rows: Window, sizes: tuple[int, int], signal: float, mean: float, work: np.ndarray) -> float:
+    """The earliest strong peak of the power delay profile, if that comes before the mean delay."""
+    num_rows, num_columns = sizes
+    spacing = max(num_columns // _PROFILE_TAPS, 1)
+    for index in range(1, _PROFILE_LAGS):
+        taper, lag = (1 - index / _PROFILE_LAGS) / signal, index * spacing
+        work[index] = taper * correlate(rows, lag, num_rows, max(num_columns - lag, 0))
+    first, later, here = mean, math.inf, math.inf
+    for tap in range(-1, num_columns // (4 * spacing)):
+        earlier = _share_at(work, (mean - tap / num_columns) * spacing)
+        if later < here > max(earlier, _FIRST_PATH_SHARE):
+            vertex = (later - earlier) / (2 * (2 * here - earlier - later))
+            first = mean - (tap - 1 - vertex) / num_columns
+        later, here = here, earlier
+    return first
+
+
+@kernel
+def measure_timing(search: TimingSearch, channel: Window, num_antennas: int, num_subcarriers: int) -> int:
     """The mean delay of [antenna, subcarrier]: -arg(sum conj(h[c]) h[c + lag]) / (2 pi lag).
 
-    A lag of 1 gives it without ambiguity, but too roughly in noise, so the longer lag refines it.
+    A lag of 1 gives it without ambiguity, but too roughly in noise, so the model's lag refines it.
+    Strong echoes pull the mean far behind the first path, which would then fall outside the delay
+    basis. So the timing of a channel with a long delay spread stays close to its first path.
     """
-    values, start, stride = channel
+    (values, start, stride), lag, far = channel, search.lag, max(num_subcarriers // 32, 1) + 1
     skip = (num_antennas // _ROWS_FOR_A_GUESS) | 1  # odd, so as to visit every row of a panel
-    few = (num_antennas + skip - 1) // skip
-    timing = _refined(0.0, correlate((values, start, stride * skip), 1, few, num_subcarriers - 1), 1)
+    few, num_few = (values, start, stride * skip), (num_antennas + skip - 1) // skip
+    nearest = correlate(few, 1, num_few, num_subcarriers - 1)
+    timing = _refined(0.0, nearest, 1)
     timing = _refined(timing, correlate(channel, lag, num_antennas, num_subcarriers - lag), lag)
+    count = max(num_subcarriers - far, 0)
+    if abs(correlate(few, far, num_few, count)) * (num_subcarriers - 1) < _COMPACT * abs(nearest) * count:
+        first = _first_path(few, (num_few, num_subcarriers), abs(nearest), timing, search.correlations)
+        timing = min(timing, first + _MOST_TAPS_AFTER / num_subcarriers)
     return round(timing * SYMBOL) % SYMBOL
 
 
@@ -63,7 +108,7 @@ def choose_timing(search: TimingSearch | None, channel: Window, num_antennas: in
     """The nearest to the channel's timing that a payload can send."""
     if search is None:
         return 0
-    timing = measure_timing(channel, num_antennas, num_columns, search.lag) if search.bits else 0
+    timing = measure_timing(search, channel, num_antennas, num_columns) if search.bits else 0
     return moved(search.usual, count_units(timing - search.usual, search.bits), search.bits)
 
 
