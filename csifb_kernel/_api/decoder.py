@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._codecs.interface import NO_ESTIMATE, PathChoice
+from .._codecs.interface import PathChoice
 from .._codecs.memory import IN_STEP, Memory, break_step
 from .._compute.buffers import count_bytes
 from .._compute.jit import bind
 from .._compute.structs import Packed
 from .._errors import CsifbError
+from .._statuses import NO_ESTIMATE
 from . import jitted, kernels
 from .arrays import COMPLEX64, as_payloads, check_output
 from .endpoint import Endpoint

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._codecs.interface import ALL_ZERO, PathChoice
+from .._codecs.interface import PathChoice
 from .._codecs.memory import Memory, break_step
 from .._compute.buffers import count_bytes
 from .._compute.jit import bind
 from .._compute.structs import Packed
 from .._errors import CsifbError, whole_number
 from .._format.geometry import MAX_RANK, MAX_UE_ANTENNAS, payload_size
+from .._statuses import ALL_ZERO
 from . import jitted, kernels
 from .arrays import UINT8, as_array, as_complex64, check_output
 from .endpoint import Endpoint

@@ -14,7 +14,7 @@ from .._compute.structs import Packed, pack
 from .._errors import CsifbError, whole_number
 from .._format.geometry import BITS_PER_LAYER, MAX_RANK, MAX_UE_ANTENNAS
 from .kernels import NO_MEMORY, Limits, State
-from .model import Model
+from .model import Model, check_model
 
 # Long enough to hide the hand-over between threads, short enough to keep them evenly loaded.
 _CHUNK_ROWS = 32
@@ -26,8 +26,7 @@ def _usable_cores() -> int:
 
 class Endpoint:
     def __init__(self, model: Model, path: PathChoice, build: Callable[[Codec], Engine]) -> None:
-        if not isinstance(model, Model):
-            raise CsifbError(f"expected a Model, not {type(model).__name__}: open a file with Model.load")
+        check_model(model)
         if path not in get_args(PathChoice):
             raise CsifbError(f"path must be 'auto', 'tuned' or 'dense', not {path!r}")
         self._model, self._max_rank = model, model.max_rank

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from .._codecs.interface import BAD_BUFFER
 from .._codecs.memory import Memory, break_step
 from .._compute.addresses import address_of, by_address
 from .._compute.jit import cached_kernel, inline
@@ -18,6 +17,7 @@ from .._compute.methods import with_methods
 from .._compute.structs import Packed, part, unpack
 from .._compute.subroutines import declare
 from .._errors import CsifbError
+from .._statuses import BAD_BUFFER
 from .kernels import DECODING, ENCODING, decode_rows, encode_rows
 
 _encode_rows = by_address(encode_rows, types.UniTuple(types.int64, 2), *ENCODING)
@@ -80,10 +80,10 @@ _check_channel_out = array_check("out", types.complex64, 2, written=True)
 
 
 @inline
-def _batch_shape(report: np.ndarray) -> tuple[int, ...]:
+def report_shape(report: np.ndarray) -> tuple[int, ...]:
     """From [antenna, subcarrier], with or without an axis before those. Any other has no valid shape."""
     count = 1 if report.ndim == 2 else len(report) if report.ndim == 3 else 0
-    return 1, count, report.shape[-2], report.shape[-1]
+    return count, report.shape[-2], report.shape[-1]
 
 
 @inline
@@ -91,7 +91,7 @@ def _encode(state: Packed, memory: Memory, h: np.ndarray, bits: int, rank: int, 
     _check_h(h)
     _check_payload_out(out)
     address = unpack(state).encode_at
-    reports = part(h, 0, _batch_shape(h))
+    reports = part(h, 0, (1, *report_shape(h)))
     payloads = part(out, 0, (1, out.size))
     return _encode_rows(address, state, memory, reports, bits, rank, payloads)[0] if address else BAD_BUFFER
 
@@ -102,7 +102,7 @@ def _decode(state: Packed, memory: Memory, payload: np.ndarray, bits: int, rank:
     _check_channel_out(out)
     address = unpack(state).decode_at
     payloads = part(payload, 0, (1, payload.size))
-    reports = part(out, 0, _batch_shape(out))
+    reports = part(out, 0, (1, *report_shape(out)))
     return _decode_rows(address, state, memory, payloads, bits, rank, reports) if address else BAD_BUFFER
 
 

@@ -5,7 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._codecs.interface import (
+from .._codecs.interface import DecoderKernel, EncoderKernel
+from .._codecs.memory import Memory, is_stream, new_memory
+from .._compute.jit import cached_kernel, inline
+from .._compute.scaling import rescale
+from .._compute.structs import Packed, part, unpack
+from .._format.geometry import BITS_PER_LAYER
+from .._statuses import (
     ALL_ZERO,
     BAD_BUFFER,
     BAD_LENGTH,
@@ -13,14 +19,7 @@ from .._codecs.interface import (
     BAD_SHAPE,
     NOT_FINITE,
     OK,
-    DecoderKernel,
-    EncoderKernel,
 )
-from .._codecs.memory import Memory, is_stream, new_memory
-from .._compute.jit import cached_kernel, inline
-from .._compute.scaling import rescale
-from .._compute.structs import Packed, part, unpack
-from .._format.geometry import BITS_PER_LAYER
 
 NO_MEMORY = new_memory(0)
 # Examples of the kernels' arguments, after the state.

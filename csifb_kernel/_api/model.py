@@ -109,6 +109,11 @@ class Model:
         )
 
 
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise CsifbError(f"expected a Model, not {type(model).__name__}: open a file with Model.load")
+
+
 def export(codec: Codec) -> Model:
     """Turn learnt parameters into a model by way of the file, so that both always agree."""
     codec_id = next(key for key, kind in CODECS.items() if kind is type(codec))

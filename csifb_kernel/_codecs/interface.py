@@ -10,8 +10,6 @@ from .._format.geometry import Geometry
 from .memory import Memory
 
 PathChoice = Literal["auto", "tuned", "dense"]
-# Users' jitted code and C programs see these numbers.
-OK, BAD_SHAPE, BAD_LENGTH, BAD_BUFFER, NOT_FINITE, ALL_ZERO, BAD_RANK, OUT_OF_STEP, NO_ESTIMATE = range(9)
 
 
 class EncoderKernel(Protocol):

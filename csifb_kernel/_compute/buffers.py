@@ -51,6 +51,11 @@ def overlaid(size: int, *sizes: int) -> list[np.ndarray]:
     ]
 
 
+def cut_from(room: np.ndarray, size: int) -> np.ndarray:
+    """The start of a complex buffer that lies idle, or a new one if that is too small."""
+    return room[:size] if size <= len(room) else zeros(size)
+
+
 def allocations(tree: Any) -> dict[int, np.ndarray]:
     """The blocks of memory that the arrays of a nested tuple lie in, by their ids."""
     if isinstance(tree, tuple):

@@ -12,8 +12,10 @@ from numba.core import cgutils, types
 from .jit import inline
 from .vector import (
     _FLOATS,
+    _PAIRS,
     _PARTS,
     _VECTOR,
+    _WORDS,
     LANES,
     Vector,
     _compiles,
@@ -54,6 +56,67 @@ def _emit_load_repeated(call: _Emitter) -> Any:
     return call.collect([call.cast(1, types.intp)] * LANES)
 
 
+def _masked_access(call: _Emitter) -> tuple[Any, Any]:
+    """The address of the second argument's element, and a mask of as many lanes as the third says."""
+    index, count, builder = call.cast(1, types.intp), call.cast(2, types.intp), call.builder
+    array = call.context.make_array(call.types[0])(call.context, builder, call.values[0])
+    if call.context.enable_boundscheck:
+        used = builder.select(builder.icmp_signed("<", count, count.type(LANES)), count, count.type(LANES))
+        with builder.if_then(builder.icmp_signed(">", count, count.type(0))):
+            for end in (index, builder.add(index, builder.sub(used, count.type(1)))):
+                cgutils.do_boundscheck(call.context, builder, end, array.nitems)
+    lanes = ir.VectorType(count.type, LANES)
+    counts = builder.insert_element(lanes(None), count, _WORDS.element(0))
+    counts = builder.shuffle_vector(counts, counts, ir.VectorType(_WORDS.element, LANES)(None))
+    address = builder.bitcast(builder.gep(array.data, [index]), _PAIRS.as_pointer())
+    return address, builder.icmp_signed("<", lanes(list(range(LANES))), counts)
+
+
+def _call_masked(call: _Emitter, verb: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(call.builder.module, kind, f"llvm.masked.{verb}.v{LANES}f64.p0")
+    return call.builder.call(function, arguments)
+
+
+def load_first(array: np.ndarray, index: int, count: int) -> Vector:
+    """`load`, with zeros in the place of all but the first `count` elements, which are not touched."""
+    return np.pad(array.flat[index : index + min(max(count, 0), LANES)], (0, LANES))[:LANES]
+
+
+@_compiles(load_first, _VECTOR, types.complex64, types.Integer, types.Integer)
+def _emit_load_first(call: _Emitter) -> Any:
+    address, mask = _masked_access(call)
+    pairs = _call_masked(call, "load", _PAIRS, address, _WORDS.element(4), mask, _PAIRS(None))
+    return call.builder.bitcast(pairs, _FLOATS)
+
+
+def store_first(array: np.ndarray, index: int, count: int, vector: Vector) -> None:
+    count = min(max(count, 0), LANES)
+    array.flat[index : index + count] = vector[:count]
+
+
+@_compiles(store_first, types.none, types.complex64, types.Integer, types.Integer, _VectorType)
+def _emit_store_first(call: _Emitter) -> Any:
+    (address, mask), pairs = _masked_access(call), call.builder.bitcast(call.values[3], _PAIRS)
+    _call_masked(call, "store", ir.VoidType(), pairs, address, _WORDS.element(4), mask)
+    return call.context.get_dummy_value()
+
+
+def pack_halves(words: np.ndarray, index: int, low: Vector, high: Vector) -> None:
+    """Round two vectors to bfloat16, for `unpack_low` and `unpack_high`."""
+    first, second = (vector.view(np.uint32) + np.uint32(0x8000) for vector in (low, high))
+    words.flat[index : index + 2 * LANES] = first >> np.uint32(16) | second & np.uint32(0xFFFF0000)
+
+
+@_compiles(pack_halves, types.none, types.uint32, types.Integer, _VectorType, _VectorType)
+def _emit_pack_halves(call: _Emitter) -> Any:
+    builder, (half, shift, mask) = call.builder, (_WORDS([word] * 2 * LANES) for word in (0x8000, 16, -65536))
+    first, second = (builder.add(builder.bitcast(vector, _WORDS), half) for vector in call.values[2:])
+    words = builder.or_(builder.lshr(first, shift), builder.and_(second, mask))
+    builder.store(words, call.pointer(1, 2 * LANES, _WORDS), align=4)
+    return call.context.get_dummy_value()
+
+
 def reverse(vector: Vector) -> Vector:
     return vector[::-1].copy()
 
@@ -61,6 +124,24 @@ def reverse(vector: Vector) -> Vector:
 @_compiles(reverse, _VECTOR, _VectorType)
 def _emit_reverse(call: _Emitter) -> Any:
     return call.shuffle(call.values[0], [part ^ (2 * LANES - 2) for part in _PARTS])
+
+
+def even_lanes(first: Vector, second: Vector) -> Vector:
+    return np.concatenate([first, second])[::2].copy()
+
+
+@_compiles(even_lanes, _VECTOR, _VectorType, _VectorType)
+def _emit_even_lanes(call: _Emitter) -> Any:
+    return call.shuffle(call.values[0], [part // 2 * 4 + part % 2 for part in _PARTS], call.values[1])
+
+
+def odd_lanes(first: Vector, second: Vector) -> Vector:
+    return np.concatenate([first, second])[1::2].copy()
+
+
+@_compiles(odd_lanes, _VECTOR, _VectorType, _VectorType)
+def _emit_odd_lanes(call: _Emitter) -> Any:
+    return call.shuffle(call.values[0], [part // 2 * 4 + part % 2 + 2 for part in _PARTS], call.values[1])
 
 
 def swap_parts(vector: Vector) -> Vector:
@@ -138,6 +219,11 @@ def conjugate(vector: Vector) -> Vector:
 def times(vector: Vector, other: Vector) -> Vector:
     """The complex product, lane by lane."""
     return times_real(vector, other) + times_imag(times_i(vector), other)
+
+
+@inline
+def times_conjugate(vector: Vector, other: Vector) -> Vector:
+    return times_real(vector, other) - times_imag(times_i(vector), other)
 
 
 @inline

@@ -32,8 +32,11 @@ def radices(length: int) -> list[int]:
     return factors
 
 
-def plan_passes(sides: tuple[int, ...], start: int) -> Passes:
-    """Plan for a block [*sides, LINE], with the buffers from `start` on. The exponent is negative."""
+def plan_passes(sides: tuple[int, ...], start: int, batch: int = 1) -> Passes:
+    """Plan for a block [*sides, batch, LINE], whose result is [batch, outputs, LINE].
+
+    The buffers lie from `start` on. The exponent is negative.
+    """
     size, padded = math.prod(sides), round_up(math.prod(sides), LINE)
     steps: list[tuple[int, ...]] = []
     twiddles, outputs = [np.ones(1, np.complex128)], np.zeros(1, np.int64)
@@ -41,10 +44,10 @@ def plan_passes(sides: tuple[int, ...], start: int) -> Passes:
         length = side
         for radix in radices(side):
             roots, digits, rest = sum(map(len, twiddles)), np.arange(radix), length // radix
-            steps.append((radix, size // radix * LINE, roots, roots + radix if rest > 1 else -1))
+            steps.append((radix, size // radix * batch * LINE, roots, roots + radix if rest > 1 else -1))
             twiddles.append(np.exp(-2j * np.pi * digits / radix))
             if rest > 1:
-                turns = np.outer(np.arange(rest).repeat(size // length), digits) / length
+                turns = np.outer(np.arange(rest).repeat(size // length * batch), digits) / length
                 twiddles.append(np.exp(-2j * np.pi * turns).ravel())
             # Each pass finds the lowest digit that is left of an output's index, and puts it last.
             outputs = np.add.outer(outputs, digits * (side // length) * math.prod(sides[axis + 1 :])).ravel()
@@ -54,14 +57,15 @@ def plan_passes(sides: tuple[int, ...], start: int) -> Passes:
         aligned(np.concatenate(twiddles)),
         aligned(LINE * np.concatenate([np.argsort(outputs), np.arange(size, padded)]), np.uint32),
         start,
-        start + padded * LINE,
+        start + padded * batch * LINE,
     )
 
 
 @kernel
 def run_passes(passes: Passes, work: np.ndarray, source: int) -> int:
-    """Transform the block at `source`, outside the second buffer. Returns where the result starts."""
-    steps, twiddles, target = passes.steps, passes.twiddles, passes.second
+    """Transform the block at `source`, which may be either buffer. Returns where the result starts."""
+    steps, twiddles = passes.steps, passes.twiddles
+    target = passes.first if source == passes.second else passes.second
     for step in range(0, steps.size, 4):
         radix, site = at(steps, step), (source, target, at(steps, step + 1), at(steps, step + 3))
         if radix == 8:

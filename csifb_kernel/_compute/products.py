@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import inline, kernel
-from .lanes import load_leading, load_repeated, swap_parts
+from .lanes import load_first, load_repeated, swap_parts
 from .structs import part
 from .vector import LANES, Vector, at, load, store, times_i, times_imag, times_parts, times_real, total, zero
 
@@ -56,8 +56,8 @@ def correlate(matrix: Window, lag: int, num_rows: int, num_columns: int) -> comp
             real, imag = real + times_parts(a, b), imag + times_parts(swap_parts(a), b)
             index += LANES
         if index < stop:
-            c = load_leading(values, index, 1, stop - index)
-            d = load_leading(values, index + lag, 1, stop - index)
+            c = load_first(values, index, stop - index)
+            d = load_first(values, index + lag, stop - index)
             real2, imag2 = real2 + times_parts(c, d), imag2 + times_parts(swap_parts(c), d)
         start += stride
     return _conjugate_sum(real + real2, imag + imag2)
@@ -65,12 +65,15 @@ def correlate(matrix: Window, lag: int, num_rows: int, num_columns: int) -> comp
 
 @kernel
 def column_overlaps(reference: Window, columns: Window, num_rows: int, column: int, count: int) -> Vector:
-    """Sums of conj(reference) * columns down `count` columns. Only the reference needs padding."""
+    """Sums of conj(reference) * columns down `count` columns."""
     (a, a_start, a_stride), (b, b_start, b_stride) = reference, columns
     real, imag = zero(), zero()
     for row in range(num_rows):
-        first, place = load(a, a_start + row * a_stride + column), b_start + row * b_stride + column
-        second = load(b, place) if count >= LANES else load_leading(b, place, 1, count)
+        first, place = (
+            load_first(a, a_start + row * a_stride + column, count),
+            b_start + row * b_stride + column,
+        )
+        second = load_first(b, place, count)
         real, imag = real + times_real(second, first), imag + times_imag(second, first)
     return real - times_i(imag)
 
@@ -99,7 +102,7 @@ def dot_parts(
         sums0, index = _add_parts_product(sums0, first, index, second, index + gap), index + LANES
     if index < stop:
         sums1 = sums1 + times_parts(
-            load_leading(first, index, 1, stop - index), load_leading(second, index + gap, 1, stop - index)
+            load_first(first, index, stop - index), load_first(second, index + gap, stop - index)
         )
     result = total((sums0 + sums1) + (sums2 + sums3))
     return float(result.real + result.imag)
@@ -118,7 +121,7 @@ def window_energy(matrix: Window, num_rows: int, num_columns: int) -> float:
         while index + LANES <= stop:
             row_squares, index = _add_parts_product(row_squares, values, index, values, index), index + LANES
         if index < stop:
-            rest = load_leading(values, index, 1, stop - index)
+            rest = load_first(values, index, stop - index)
             row_squares += times_parts(rest, rest)
         squares += row_squares
     return float(total(squares).real + total(squares).imag)

@@ -27,15 +27,16 @@ def is_safe(power: float) -> bool:
 def rescale(channel: np.ndarray, out: np.ndarray) -> float:
     """Copy times the power of two that brings the largest part just under 1, which rounds nothing.
 
-    Returns the sum of the parts' sizes. If that is zero or not finite, nothing is copied.
+    Returns the factor that undoes this. It is 0 or not finite if the channel is, and nothing is copied.
     """
     peak = total = 0.0
     for index in range(channel.size):
         real, imag = abs(float(at(channel, index).real)), abs(float(at(channel, index).imag))
         peak, total = max(peak, real, imag), total + real + imag
-    if 0 < total < math.inf:
-        exponent = int(np.float64(peak).view(np.int64)) >> 52
-        gain = float(np.int64((2045 - exponent) << 52).view(np.float64))
-        for index in range(channel.size):
-            out[index] = complex(float(at(channel, index).real) * gain, float(at(channel, index).imag) * gain)
-    return total
+    if not 0 < total < math.inf:
+        return total
+    exponent = int(np.float64(peak).view(np.int64)) >> 52
+    gain = float(np.int64((2045 - exponent) << 52).view(np.float64))
+    for index in range(channel.size):
+        out[index] = complex(float(at(channel, index).real) * gain, float(at(channel, index).imag) * gain)
+    return 1 / gain

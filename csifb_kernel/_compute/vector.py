@@ -118,6 +118,7 @@ def _compiles(function: Any, result: Any, *parameters: Any) -> Callable[[_Emit],
         3: lambda a, b, c: infer(a, b, c),
         4: lambda a, b, c, d: infer(a, b, c, d),
         5: lambda a, b, c, d, e: infer(a, b, c, d, e),
+        6: lambda a, b, c, d, e, f: infer(a, b, c, d, e, f),
     }
 
     def register(emit: _Emit) -> _Emit:
@@ -207,20 +208,22 @@ def _emit_load_strided(call: _Emitter) -> Any:
     return call.collect(indices)
 
 
-def transpose(array: np.ndarray, source: int, picks: np.ndarray, index: int, target: int) -> None:
+def transpose(
+    array: np.ndarray, source: int, picks: np.ndarray, index: int, target: int, stride: int
+) -> None:
     """Copy LANES vectors, from `source` plus each of the unsigned `picks` from `index` on, transposed.
 
-    The new vectors lie a `LINE` apart.
+    The new vectors lie `stride` apart.
     """
     lanes = np.arange(LANES)
-    array.flat[target + LINE * lanes[:, None] + lanes] = array.flat[
+    array.flat[target + stride * lanes[:, None] + lanes] = array.flat[
         source + lanes[:, None] + picks[index + lanes]
     ]
 
 
-@_compiles(transpose, types.none, types.complex64, types.Integer, types.Array, types.Integer, types.Integer)
+@_compiles(transpose, types.none, types.complex64, types.Integer, types.Array, *[types.Integer] * 3)
 def _emit_transpose(call: _Emitter) -> Any:
-    source, target = call.cast(1, types.intp), call.cast(4, types.intp)
+    source, target, stride = (call.cast(argument, types.intp) for argument in (1, 4, 5))
 
     def vector_at(start: Any, offset: Any) -> Any:
         return call.address(0, call.builder.add(start, offset), LANES, _FLOATS)
@@ -237,7 +240,7 @@ def _emit_transpose(call: _Emitter) -> Any:
             for row in range(LANES)
         ]
     for row, vector in enumerate(rows):
-        call.builder.store(vector, vector_at(target, target.type(row * LINE)), align=4)
+        call.builder.store(vector, vector_at(target, call.builder.mul(stride, stride.type(row))), align=4)
     return call.context.get_dummy_value()
 
 

@@ -98,7 +98,7 @@ def test_there_is_no_dense_path():
 @pytest.mark.parametrize("subband", [1, 3, 5, 13])
 def test_directions_are_dominant_singular_vectors_in_phase_with_the_wideband_one(subband):
     channels = downlink((3, 5), 13)
-    directions = layers_of(channels[:, None], subband, 1)[:, 0]
+    directions = layers_of(channels[:, None], (3, 5), subband, 1)[:, 0]
     assert_allclose(np.mean(np.abs(directions) ** 2, axis=1), 1, rtol=1e-4)
     assert np.median(sgcs(channels, np.repeat(directions, subband, axis=2)[..., :13], subband)) > 0.9999
     overlaps = np.einsum("sa,sab->sb", np.linalg.svd(directions)[0][..., 0].conj(), directions)

@@ -49,7 +49,7 @@ def every_operation(data, picks, words, out):
     out[7 * LANES] = vector.total(a)
     vector.prefetch(data, 1 << 40)
     vector.scatter(out[8 * LANES :], picks, 0, vector.times_minus_i(a))
-    vector.transpose(data, 3, picks, 1, 50_000)
+    vector.transpose(data, 3, picks, 1, 50_000, LANES + 1)
 
 
 def test_vector_operations_compile_to_their_numpy_meaning():
@@ -137,7 +137,7 @@ def test_rows_with_the_same_columns_are_brought_together():
 @pytest.mark.parametrize("exponent", [-149, -126, -30, 30, 124])
 def test_any_scale_is_brought_into_range_without_rounding(exponent):
     channel, out = np.array([3, -1j, 2 + 7j]), zeros(3)
-    assert rescale((channel * 2.0**exponent).astype(np.complex64), out) == 13 * 2.0**exponent
+    assert rescale((channel * 2.0**exponent).astype(np.complex64), out) == 8 * 2.0**exponent
     assert_array_equal(out, channel / 8)
 
 
@@ -187,13 +187,16 @@ def every_lane_operation(data, out):
         lanes.divide_parts(lanes.swap_parts(a), b) + lanes.fill(2.0, 3.0),
         lanes.inverse_root(lanes.add_parts(lanes.larger_parts(a, lanes.both(0.1)))),
         lanes.negative_parts(a) + lanes.load_leading(data, 1, 2, LANES - 1),
+        lanes.times_conjugate(lanes.even_lanes(a, vector.load(data, 3)), lanes.odd_lanes(b, a)),
+        lanes.load_first(data, 19, 1) + lanes.load_first(data, 30, -1) + lanes.load_first(data, 2, 99),
     )
     for place in range(len(results)):
         vector.store(out, place * LANES, results[place])
+    lanes.store_first(out, 1, LANES - 1, a)
 
 
 def test_lane_operations_compile_to_their_numpy_meaning():
-    jitted, plain = zeros((2, 4 * LANES))
+    jitted, plain = zeros((2, 6 * LANES))
     compiled(every_lane_operation)(gaussian(20), jitted)
     every_lane_operation(gaussian(20), plain)
     assert_allclose(jitted, plain, rtol=1e-5)

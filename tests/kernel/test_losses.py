@@ -52,7 +52,7 @@ def mean_scores(model, users, is_lost, bits, **how):
 @each_source
 def test_the_decoder_follows_the_format_through_any_losses(subband):
     model, rng, seen = panel_model(subband), np.random.default_rng(0), set()
-    for reports in moving(reports=24)[:5]:
+    for reports in moving(reports=24):
         ue, bs, plain = Encoder(model).stream(9), Decoder(model).stream(), PlainAdaptive(model.to_bytes())
         is_concealing = False
         for h in reports:

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from csifb_kernel import Decoder, Encoder
+from csifb_kernel import Decoder, Encoder, Predictor
 from csifb_kernel._api import jitted, kernels
 from csifb_kernel._compute.jit import compiled
 from tests.support import KINDS, downlink, gaussian, trained
@@ -70,6 +70,17 @@ def test_ranked_calls_and_streams_allocate_no_buffer(kind, rank, in_stream, dtyp
     assert [side.nbytes for side in (encoder, decoder, ue, bs)] == held
 
 
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_a_predictor_allocates_no_buffer(dtype):
+    predictor, h = (
+        Predictor(trained(ARRAY, SUBCARRIERS, eta=8), 2),
+        gaussian(2, 16, SUBCARRIERS).astype(dtype),
+    )
+    out = np.empty(h.shape, np.complex64)
+    assert peak_bytes(lambda: (predictor.skip(), predictor.update_into(h, out))) < HEADER_BYTES
+    assert peak_bytes(lambda: predictor.update(h)) > HEADER_BYTES
+
+
 def test_a_kernel_that_allocates_does_not_compile():
     def allocates(size):
         return np.zeros(size).sum()
@@ -95,4 +106,5 @@ def test_nbytes_is_what_the_object_holds(kind, side):
         )
     finally:
         tracemalloc.stop()
-    assert endpoint.nbytes == pytest.approx(sum(trace.size for trace in buffers.traces), abs=4096)
+    # It shares the header's tables with the model, which made them earlier.
+    assert endpoint.nbytes == pytest.approx(sum(trace.size for trace in buffers.traces), abs=8192)

@@ -34,22 +34,13 @@ def round_trip(channels, bits, rank, model=None):
     )
 
 
-@pytest.mark.parametrize(
-    ("ue_antennas", "subband", "rank"), [(1, 1, 1), (2, 3, 2), (4, 4, 4), (8, 22, 3), (4, 1, 4)]
-)
-def test_layers_are_the_leading_singular_vectors(ue_antennas, subband, rank):
-    channels = moving(users=20, reports=1, ue_antennas=ue_antennas)[:, 0]
-    found, exact = layers_of(channels, subband, rank), plain_layers(channels, subband, rank)[..., ::subband]
-    assert min(likeness(found[:, layer], exact[:, layer]) for layer in range(rank)) > 0.99
-
-
 @pytest.mark.parametrize("values", [(1, 1, 0.1, 0.1), (1, 0.999, 0.998, 0.2), (1, 1, 1, 1)])
 def test_equal_singular_values_give_layers_that_span_their_space(values):
     left, right = np.linalg.qr(gaussian(16, 4))[0], np.linalg.qr(gaussian(4, 4, seed=1))[0]
     channel = np.repeat(((left * values) @ right).T[..., None], 22, axis=2)
     rank = sum(value > 0.9 for value in values)
     found, decoded = (
-        layers_of(8 * channel[None].astype(np.complex64), 4, rank),
+        layers_of(8 * channel[None].astype(np.complex64), PANEL, 4, rank),
         round_trip(channel[None], 600, rank),
     )
     # Rounding picks the basis within that space, and so decides how well it codes.
@@ -164,7 +155,7 @@ def test_every_way_of_calling_agrees():
             "train a new",
         ),
         (
-            lambda e, d: train(USERS.repeat(3, axis=1), PANEL, 99, codec="adaptive", subband=4),
+            lambda e, d: train(gaussian(60, 12, 16, 22), PANEL, 99, codec="adaptive", subband=4),
             "12 UE antennas",
         ),
     ],
@@ -174,37 +165,55 @@ def test_a_rank_that_cannot_be_given_is_refused(call, message):
         call(Encoder(panel_model()), Decoder(panel_model()))
 
 
-@pytest.mark.parametrize("snr_db", [-15, 0, 15])
-def test_the_chosen_rank_has_nearly_the_best_throughput(snr_db):
-    rates = np.array([throughput(USERS, round_trip(USERS, 300, rank), snr_db) for rank in (1, 2, 3, 4)])
-    chosen = np.array([Encoder(panel_model()).choose_rank(h * 1e-20, 300, snr_db) for h in USERS])
-    assert rates[chosen - 1, np.arange(len(USERS))].mean() > 0.96 * rates.max(axis=0).mean()
+def with_antennas(kind, count):
+    """Users whose UE antennas are ordinary, half covered, half broken, or close together."""
+    gains = {"weak": 0.1, "dead": 0}.get(kind, 1) ** (np.arange(count) >= count // 2)
+    mixing = np.linalg.cholesky(0.02 * np.eye(count) + 0.98) if kind == "correlated" else np.diag(gains)
+    users = np.einsum("vu,nuac->nvac", mixing, USERS[:, :count])
+    return (users / np.sqrt(np.mean(np.abs(users) ** 2, axis=(1, 2, 3), keepdims=True))).astype(np.complex64)
 
 
-def plain_rates(h, bits, snr_db, subband=4):
-    """The docstring of `rank.py`, for ranks 1 to 4."""
-    num_ue_antennas, num_antennas, _ = h.shape
-    width, h = num_ue_antennas * subband, h / np.sqrt(np.mean(np.abs(h) ** 2))
-    bands = [
-        h[..., start : start + subband].swapaxes(0, 1).reshape(num_antennas, -1) for start in range(0, 22, 4)
-    ]
-    energies = [np.linalg.svd(band, compute_uv=False) ** 2 for band in bands]
-    lift = (1 + np.sqrt(width / num_antennas)) ** 2 / (width - 4)
-    strengths = np.array(
-        [np.maximum(each[:4] - lift * each[4:].sum(), [each[0] / 4, 0, 0, 0]) for each in energies]
-    )
-    for rank in (1, 2, 3, 4):
-        accuracy = bits / (bits + 9 * rank)
-        decays = (accuracy * 0.6 ** ((rank - 1) / num_ue_antennas)) ** np.arange(rank)
-        yield np.log1p(10 ** (snr_db / 10) / rank * accuracy * decays * strengths[:, :rank] / subband).sum()
+@pytest.mark.parametrize("kind", ["ordinary", "weak", "dead", "correlated"])
+@pytest.mark.parametrize("count", [2, 4])
+@pytest.mark.parametrize(("subband", "least"), [(4, 0.96), (1, 0.94)])  # 16 numbers barely show a weak layer
+def test_the_chosen_rank_has_nearly_the_best_throughput(kind, count, subband, least):
+    users, model = with_antennas(kind, count), panel_model(subband)
+    estimates, encoder = users + 0.125 * gaussian(*users.shape), Encoder(model)  # 15 dB
+    layers = [round_trip(estimates, 300, rank, model) for rank in range(1, count + 1)]
+    for snr_db in (-15, 0, 15):
+        rates = np.array([throughput(users, each, snr_db) for each in layers])
+        chosen = np.array([encoder.choose_rank(h * 1e-20, 300, snr_db) for h in estimates])
+        assert rates[chosen - 1, np.arange(len(users))].mean() > least * rates.max(axis=0).mean()
+
+
+def plain_rates(h, bits, snr_db):
+    """The docstring of `rank.py`, for ranks 1 to 4 of four UE antennas, in subbands of 4."""
+    h, rates = h / np.sqrt(np.mean(np.abs(h) ** 2)), np.zeros(4)
+    for start in range(0, 22, 4):
+        band = h[..., start : start + 4]
+        vectors, values, _ = np.linalg.svd(band.swapaxes(0, 1).reshape(16, -1))
+        received = np.einsum("uac,al->cul", band.conj(), vectors[:, :4])
+        shares = np.sum(np.abs(np.linalg.qr(received)[1]) ** 2, axis=0) / 4
+        noise, strengths = 0.7 * np.sum(values[4:] ** 2) / (12 * 16), values[:4] ** 2
+        shrunk = (np.maximum(strengths - 32 * noise, 32 * noise) ** 2 - (32 * noise) ** 2) / strengths**2
+        shares *= np.maximum(shrunk, [0.25, 0, 0, 0])
+        signals = np.diag(shares)
+        for rank in (1, 2, 3, 4):
+            kept = bits / (bits + 9 * rank)
+            gain = kept * 10 ** (snr_db / 10) / rank
+            common = np.triu(shares + 0.3 * (1 - kept) * np.diag(shares)[:, None], 1)[:rank, :rank]
+            rates[rank - 1] += np.log1p(
+                gain * signals[:rank] / (1 + common @ (1 / (1 / gain + signals[:rank])))
+            ).sum()
+    return rates
 
 
 @pytest.mark.parametrize(("bits", "snr_db"), [(100, 0), (300, -10), (600, 20)])
 def test_the_chosen_rank_maximises_the_stated_rate(bits, snr_db):
-    encoder = Encoder(panel_model())
-    for h in USERS[:20] + 0.1 * gaussian(20, *H.shape):
-        rates = list(plain_rates(h, bits, snr_db))
-        assert rates[encoder.choose_rank(h, bits, snr_db) - 1] > 0.998 * max(rates)
+    encoder, users = Encoder(panel_model()), np.concatenate([USERS[:15], with_antennas("weak", 4)[:15]])
+    for h in users + 0.1 * gaussian(*users.shape):
+        rates = plain_rates(h, bits, snr_db)
+        assert rates[encoder.choose_rank(h, bits, snr_db) - 1] > 0.998 * rates.max()
 
 
 def test_the_chosen_rank_fits_the_bits_the_antennas_and_the_limit():

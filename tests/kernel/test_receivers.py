@@ -26,6 +26,9 @@ def mistimed(channels):
     )
 
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
 def learn(channels, snr_db=10):
     return train(noisy(unit(channels), snr_db), ARRAY, BITS, codec="adaptive")
 

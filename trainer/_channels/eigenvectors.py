@@ -2,11 +2,7 @@
 
 import numpy as np
 
-# Wide enough for layers that were rounded to 8 bits, and too narrow for a channel to meet it by
-# chance on every subcarrier.
-_TOLERANCE = 0.05
-# Each layer's amplitude over that of the one before it: far enough below 1 that rounding swaps none.
-_TAPER = 0.7
+from csifb_kernel._format.geometry import LAYERS_TAPER, LAYERS_TOLERANCE
 
 
 def holds_layers(reports: np.ndarray) -> np.ndarray:
@@ -21,13 +17,13 @@ def holds_layers(reports: np.ndarray) -> np.ndarray:
     rows = reports.transpose(0, 3, 1, 2).astype(np.complex128)
     gram = rows @ rows.conj().swapaxes(2, 3)
     power = np.trace(gram, axis1=2, axis2=3).real[..., None, None] / num_rows
-    is_close = np.abs(gram - power * np.eye(num_rows)) <= _TOLERANCE * power
+    is_close = np.abs(gram - power * np.eye(num_rows)) <= LAYERS_TOLERANCE * power
     return np.asarray(is_close.all(axis=(1, 2, 3)) & power.any(axis=(1, 2, 3)))
 
 
 def tapered(reports: np.ndarray) -> np.ndarray:
     """Row l of a report of layers gets the weight 0.7^l, so that an SVD finds the rows in their order."""
-    weights = np.where(holds_layers(reports)[:, None], _TAPER ** np.arange(reports.shape[1]), 1)
+    weights = np.where(holds_layers(reports)[:, None], LAYERS_TAPER ** np.arange(reports.shape[1]), 1)
     return np.asarray(reports * weights[:, :, None, None])
 
 

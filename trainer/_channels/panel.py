@@ -40,7 +40,8 @@ def antenna_delays(reports: np.ndarray) -> tuple[np.ndarray, float]:
     aligned = each * np.exp(-1j * turns)
     errors = np.linalg.norm(aligned.imag, axis=0) / aligned.real.sum(axis=0).clip(1e-30)
     samples = reports.shape[3] / (2 * np.pi)
-    return -samples * turns.astype(float), float(samples * np.median(errors))
+    is_clear = errors < max(5 * np.median(errors), 0.1)  # a dead antenna shows only its noise
+    return -samples * turns.astype(float) * is_clear, float(samples * np.median(errors))
 
 
 def _correlations(reports: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -37,10 +37,10 @@ def _model(*sections: bytes) -> Model:
     return Model(Envelope("model", version=1).seal(1, *sections))
 
 
-def _plain_pca(num_antennas: int, num_subcarriers: int) -> Model:
-    size = num_antennas * num_subcarriers
+def plain_pca(array: tuple[int, int], num_subcarriers: int) -> Model:
+    size = array[0] * array[1] * num_subcarriers
     return _model(
-        integers(1, num_antennas, 1, num_subcarriers, 1),
+        integers(1, *array, num_subcarriers, 1),
         integers(1, size, 1, size) + bytes(size) + b"\x01\x01" * size,  # one component, with every bin
         integers(1) + reals(1) + bytes(8 * size),  # a mean of zero
         reals(1) + bytes(2) + reals(-1, 0, 1, 0),  # its one bit
@@ -59,7 +59,7 @@ def _plain_adaptive(subband: int) -> Model:
 
 def specimens(side: str) -> list[Packed]:
     """A state of each layout. Only its types matter."""
-    small, wide = _plain_pca(2, 2), _plain_pca(128, 1024)  # too many bins for a 16-bit index
+    small, wide = plain_pca((2, 1), 2), plain_pca((128, 1), 1024)  # too many bins for a 16-bit index
     kinds: list[tuple[Model, PathChoice]] = [
         (small, "dense"),
         (small, "tuned"),

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._compute.buffers import aligned, as_tables, overlaid, round_up, zeros
-from ..._compute.vector import LANES
+from ..._compute.vector import LANES, LINE
+from ..._dsp.cells import new_grid
 from ..._format.geometry import MAX_UE_ANTENNAS
 from .bitstream.coefficients import Coder, new_slots
 from .bitstream.contexts import Contexts
@@ -19,7 +20,7 @@ from .quantise.forecast import new_energies
 from .quantise.rate_control import Quantiser
 from .source.anchors import Anchoring
 from .source.channel import ChannelSource
-from .source.layers import new_lanczos
+from .source.finder import new_finder
 from .source.precoder import PrecoderSource
 from .stages import Stages
 from .transform.chain import Transform
@@ -48,46 +49,57 @@ class KernelBuilder:
         )
         self._contexts = codec.probabilities.tables()
         as_tables((self._panel, self._basis, self._axes, self._weights, self._contexts, codec.syntax))
+        self._grid = new_grid(codec.geometry) if codec.subband else None
         self._num_columns, self._num_delays = codec.delay_basis.shape
         self._num_rows = settings.max_rank * codec.geometry.num_antennas
         self._stride = round_up(self._num_columns, LANES)
 
     def encoder(self) -> AdaptiveEncoder:
         codec, size = self._codec, self._codec.geometry.size
-        if codec.subband:  # once its layers are found, the channel's room is free
-            channel, *buffers = overlaid(MAX_UE_ANTENNAS * size, *self._buffer_sizes())
+        sizes = self._buffer_sizes()
+        if self._grid:  # the channel's room takes its cells, and is free once its layers are found
+            room = MAX_UE_ANTENNAS * self._grid.num_halves * self._grid.num_cells
+            idle = max(room - sum(round_up(each, LINE) for each in sizes), 0)
+            channel, *buffers = overlaid(room, idle, *sizes)
         else:
-            channel, *buffers = map(zeros, (size, *self._buffer_sizes()))
-        stages = self._stages(*buffers)
+            channel, *buffers = map(zeros, (size, 0, *sizes))
+        stages = self._stages(channel, *buffers)
         energies = new_energies(len(stages.coder.scan.entries))
         quantiser = Quantiser(codec.settings.rule, codec.syntax, energies)
         return AdaptiveEncoder(channel, stages, quantiser)
 
     def decoder(self) -> AdaptiveDecoder:
-        return AdaptiveDecoder(self._stages(*map(zeros, self._buffer_sizes())), self._codec.settings.rule)
+        return AdaptiveDecoder(
+            self._stages(*map(zeros, (0, 0, *self._buffer_sizes()))), self._codec.settings.rule
+        )
 
     def _buffer_sizes(self) -> list[int]:
-        """For the arguments of `_stages`."""
+        """For the arguments of `_stages` after the channel and the idle room."""
         rows, size = self._num_rows, self._num_rows * self._num_delays
         synthesised = rows * self._stride if self._encoding or self._codec.subband else 0
         return [synthesised, size, rows * self._num_columns, *[size + LANES] * 3]
 
-    def _stages(self, synthesised: np.ndarray, scan: np.ndarray, *buffers: np.ndarray) -> Stages:
-        source = self._source(synthesised.reshape(-1, self._stride))
-        coder = self._coder(scan.view(np.int64))
+    def _stages(
+        self,
+        channel: np.ndarray,
+        idle: np.ndarray,
+        synthesised: np.ndarray,
+        scan: np.ndarray,
+        *buffers: np.ndarray,
+    ) -> Stages:
+        source = self._source(channel, synthesised.reshape(-1, self._stride))
+        coder = self._coder(scan.view(np.int64), idle)
         return Stages(source, self._transform(*buffers), self._weights, self._codec.syntax, coder)
 
-    def _source(self, synthesised: np.ndarray) -> ChannelSource | PrecoderSource:
+    def _source(self, channel: np.ndarray, synthesised: np.ndarray) -> ChannelSource | PrecoderSource:
         codec, settings, num_antennas = self._codec, self._codec.settings, self._codec.geometry.num_antennas
-        if not codec.subband:
+        if not (codec.subband and self._grid):
             return ChannelSource(settings.timing_bits, synthesised, zeros(self._stride))
-        max_rank, subband = (settings.max_rank, codec.subband) if self._encoding else (0, 0)
         return PrecoderSource(
             codec.subband,
             Anchoring(num_antennas * self._num_delays, settings.choice_bits),
             synthesised,
-            zeros((max_rank * num_antennas, self._stride)),
-            new_lanczos(num_antennas, MAX_UE_ANTENNAS * subband, max_rank, self._stride),
+            new_finder(self._grid, codec.subband, settings.max_rank * self._encoding, channel),
             zeros(self._stride + num_antennas),
         )
 
@@ -117,7 +129,7 @@ class KernelBuilder:
             denoiser=new_denoiser((panel.num_x, panel.num_y), *sizes, codec.noise_share),
         )
 
-    def _coder(self, entries: np.ndarray) -> Coder:
+    def _coder(self, entries: np.ndarray, idle: np.ndarray) -> Coder:
         settings, max_bits = self._codec.settings, self._codec.max_bits
         num_beams = self._panel.num_x * self._panel.num_y
         offsets = zeros(num_beams + settings.max_rank * self._num_delays, np.int64)
@@ -127,6 +139,6 @@ class KernelBuilder:
             new_scan(entries, settings.max_rank, num_beams),
             Contexts(*self._contexts, offsets),
             settings.reach,
-            *new_slots(num_slots, len(entries), most_nonzeros),
+            *new_slots(idle, num_slots, len(entries), most_nonzeros),
             new_tape(max_bits),
         )

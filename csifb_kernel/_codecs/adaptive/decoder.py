@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._compute.jit import kernel
 from ..._compute.vector import at
-from ..interface import NO_ESTIMATE, OK, OUT_OF_STEP
+from ..._statuses import NO_ESTIMATE, OK, OUT_OF_STEP
 from ..memory import IN_STEP, RANK, Memory, is_stream
 from .bitstream.coefficients import Body, take_body
 from .bitstream.header import Header, Request, count_anchors, drifted, take_header

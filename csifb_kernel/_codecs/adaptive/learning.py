@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compute.buffers import round_up, zeros
+from ..._compute.buffers import zeros
 from ..._compute.jit import cached_kernel
 from ..._compute.products import window_of
 from ..._compute.scaling import mean_power
 from ..._compute.structs import Packed, pack, unpack
-from ..._compute.vector import LANES
+from ..._dsp.cells import new_grid
+from ..._format.geometry import Geometry
 from .bitstream import codes
 from .bitstream.coefficients import Nonzero
 from .bitstream.contexts import (
@@ -31,7 +32,7 @@ from .inter.prediction import Weights
 from .quantise.rdoq import CONTEXT_ROUNDING
 from .quantise.steps import StepRule, step_spacing
 from .settings import MOST_PREDICTION_GAIN, MOST_STEERING_BITS, MOST_TIMING_BITS, Settings
-from .source.layers import find_layers, new_lanczos
+from .source.finder import find_denoised_layers, new_finder
 from .source.phases import align_with_wideband
 from .transform.classes import MOST_ATTENUATION, AxisClasses, precisions
 from .transform.delay import DELAY_BLOCK, folded
@@ -76,25 +77,23 @@ __all__ = [
 
 
 @cached_kernel
-def _find_all_layers(
-    reports: np.ndarray, subband: int, work: Packed, line: np.ndarray, out: np.ndarray
-) -> None:
-    _, _, num_antennas, num_subcarriers = reports.shape
+def _find_all_layers(packed: Packed, reports: np.ndarray, line: np.ndarray, out: np.ndarray) -> None:
+    finder, (_, rank, num_antennas, num_subbands) = unpack(packed), out.shape
     for report in range(len(reports)):
-        layers, rank = window_of(out[report]), out.shape[1]
-        find_layers(reports[report], 1.0, subband, rank, unpack(work), layers)
-        align_with_wideband(layers, num_antennas, rank, (num_subcarriers + subband - 1) // subband, line)
+        find_denoised_layers(finder, reports[report], mean_power(reports[report]), rank)
+        align_with_wideband(window_of(finder.layers), num_antennas, rank, num_subbands, line)
+        for layer, antenna, subband in np.ndindex(out.shape[1:]):
+            out[report, layer, antenna, subband] = finder.layers[layer * num_antennas + antenna, subband]
 
 
-def layers_of(reports: np.ndarray, subband: int, rank: int) -> np.ndarray:
-    """[report, layer, antenna, subband] at unit entry power, for reports of that power."""
+def layers_of(reports: np.ndarray, array: tuple[int, int], subband: int, rank: int) -> np.ndarray:
+    """[report, layer, antenna, subband] at unit entry power, for reports of about that power."""
     count, num_ue_antennas, num_antennas, num_subcarriers = reports.shape
-    num_subbands = -(-num_subcarriers // subband)
-    stride = round_up(num_subbands, LANES)
-    work = new_lanczos(num_antennas, num_ue_antennas * subband, rank, stride)
-    out = zeros((count, rank, num_antennas, stride))
-    _find_all_layers(np.ascontiguousarray(reports), subband, pack(work), zeros(stride + num_antennas), out)
-    return out[..., :num_subbands] * np.float32(np.sqrt(num_antennas * num_subbands))
+    grid, num_subbands = new_grid(Geometry(array, num_subcarriers)), -(-num_subcarriers // subband)
+    finder = new_finder(grid, subband, rank, zeros(num_ue_antennas * grid.num_halves * grid.num_cells))
+    out, line = zeros((count, rank, num_antennas, num_subbands)), zeros(finder.layers.shape[1] + num_antennas)
+    _find_all_layers(pack(finder), np.ascontiguousarray(reports, np.complex64), line, out)
+    return out * np.float32(np.sqrt(num_antennas * num_subbands))
 
 
 @cached_kernel

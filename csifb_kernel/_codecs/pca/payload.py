@@ -8,7 +8,7 @@ import numpy as np
 from ..._compute.jit import inline, kernel
 from ..._compute.scaling import is_safe
 from ..._compute.vector import at
-from ..interface import OK
+from ..._statuses import OK
 from ..memory import Memory
 from .basis import DenseProjection, DenseSynthesis, Scratch, TunedProjection, TunedSynthesis
 from .nearest import LevelGrids, find_nearest

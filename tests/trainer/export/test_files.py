@@ -9,8 +9,7 @@ import subprocess
 import pytest
 
 from bench.c_library import PROGRAM, Case, run_c
-from csifb_kernel import CsifbError, __version__
-from csifb_kernel._codecs import interface
+from csifb_kernel import CsifbError, __version__, _statuses
 from csifb_trainer import simulate, train
 from csifb_trainer._cli.main import main
 from csifb_trainer._export import library
@@ -132,7 +131,7 @@ def test_a_rank_2_encoder_at_32_ports_is_small(export, tmp_path):
 
 def test_statuses_are_those_of_the_kernels():
     kernel_statuses = {number: name for number, name in STATUSES.items() if number < 32}
-    assert all(getattr(interface, name) == number for number, name in kernel_statuses.items())
+    assert all(getattr(_statuses, name) == number for number, name in kernel_statuses.items())
     assert STATUSES[INTERNAL] == "INTERNAL"
 
 

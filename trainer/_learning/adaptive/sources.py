@@ -65,4 +65,8 @@ class Layers:
 
     def walk(self, description: str) -> Iterator[Block]:
         for reports in map(as_reports, self._job.walk(self._job.reports, description)):
-            yield Block(reports, layers_of(reports, self._subband, self._rank), np.zeros(len(reports), int))
+            yield Block(
+                reports,
+                layers_of(reports, self._job.geometry.array, self._subband, self._rank),
+                np.zeros(len(reports), int),
+            )

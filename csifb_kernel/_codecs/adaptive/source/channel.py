@@ -7,8 +7,9 @@ import numpy as np
 
 from ...._compute.jit import inline
 from ...._compute.products import energy_of, window_of
+from ...._dsp.timing import match_timing
 from ..transform.chain import SideInfo, Signal, Transform, change_basis, count_coefficients, synthesise
-from ..transform.timing import match_timing
+from ..transform.timing import as_timing
 
 
 class ChannelSource(NamedTuple):
@@ -41,7 +42,7 @@ class ChannelSource(NamedTuple):
         reference, untimed = window_of(self.reference), SideInfo(0, side.steering, side.classes)
         synthesise(transform, untimed, coefficients, 1, 1.0, reference)
         sizes = transform.num_antennas, transform.num_columns
-        return match_timing(reference, signal.columns, sizes[0], sizes[1], self.overlaps)
+        return as_timing(match_timing(reference, signal.columns, sizes[0], sizes[1], self.overlaps))
 
     @inline
     def carry_over(

@@ -9,21 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import zeros
+from ...._compute.buffers import cut_from, zeros
 from ...._compute.jit import inline, kernel
 from ...._compute.lanes import (
     TINY,
     add_parts,
     both,
     divide_parts,
+    even_lanes,
     fill,
     inverse_root,
+    load_first,
     load_leading,
     load_repeated,
+    odd_lanes,
 )
 from ...._compute.products import Window
 from ...._compute.vector import LANES, Vector, load, store, times_i, times_imag, times_parts, times_real, zero
-from .tridiagonal import SEEDS, Tridiagonal, find_eigenvector, new_tridiagonal
+from .tridiagonal import SEEDS, Tridiagonal, find_eigenvalues, find_eigenvector, new_tridiagonal
 
 # Added at each step, so that one which finds nothing new still moves on to a new direction.
 _NUDGE = 1e-6
@@ -38,9 +41,9 @@ class Lanczos(NamedTuple):
     band: np.ndarray  # [antenna, UE antenna x subcarrier, lane]
     basis: np.ndarray  # [step, UE antenna x subcarrier, lane]
     left: np.ndarray
-    right: np.ndarray
+    right_vectors: np.ndarray  # [layer, UE antenna x subcarrier, lane]
     matrix: Tridiagonal
-    strengths: np.ndarray  # [1 + layer, subband]: each subband's energy, then its layers'
+    strengths: np.ndarray  # [layer, lane]: the squared singular values
 
 
 @inline
@@ -48,11 +51,12 @@ def _count_steps(rank: int) -> int:
     return max(2 * rank + 2, 5)
 
 
-def new_lanczos(num_antennas: int, width: int, max_rank: int, stride: int) -> Lanczos:
+def new_lanczos(band: np.ndarray, room: np.ndarray, num_antennas: int, width: int, max_rank: int) -> Lanczos:
     steps = _count_steps(max_rank)
-    sizes = num_antennas * width, (steps + 1) * width, max(num_antennas, steps), width
-    band, basis, left, right = (zeros(size * LANES) for size in sizes)
-    return Lanczos(band, basis, left, right, new_tridiagonal(steps, max_rank), zeros((1 + max_rank, stride)))
+    sizes = max(num_antennas, steps), max_rank * width, max_rank
+    left, right_vectors, strengths = (zeros(size * LANES) for size in sizes)
+    basis = cut_from(room, steps * width * LANES)
+    return Lanczos(band, basis, left, right_vectors, new_tridiagonal(steps, max_rank), strengths)
 
 
 @inline
@@ -90,30 +94,46 @@ def _energy(values: np.ndarray, start: int, count: int) -> Vector:
     return add_parts(squares)
 
 
+@inline
+def _put(band: np.ndarray, index: int, entries: Vector, gain: float, squares: Vector) -> Vector:
+    store(band, index, entries * gain)
+    return squares + times_parts(entries * gain, entries * gain)
+
+
 @kernel
-def _gather(channel: np.ndarray, gain: float, subband: int, first: int, band: np.ndarray) -> Vector:
+def _gather(
+    channel: np.ndarray, gain: float, taper: float, subband: int, first: int, band: np.ndarray
+) -> Vector:
     """The subbands from the `first` on, one in each lane, and their energies."""
     num_ue_antennas, num_antennas, num_subcarriers = channel.shape
-    squares = zero()
-    for offset in range(subband):
-        start = first * subband + offset
-        count = min((num_subcarriers - start + subband - 1) // subband, LANES)
-        for ue_antenna in range(num_ue_antennas):
-            target, row_squares = (ue_antenna * subband + offset) * LANES, zero()
-            for row in range(ue_antenna * num_antennas, (ue_antenna + 1) * num_antennas):
-                entries = zero()
-                if count > 0:
-                    entries = load_leading(channel, row * num_subcarriers + start, subband, count) * gain
-                store(band, target, entries)
-                row_squares += times_parts(entries, entries)
-                target += num_ue_antennas * subband * LANES
-            squares += row_squares
-    return add_parts(squares)
+    left, squares, others = num_subcarriers - first * subband, zero(), zero()
+    for ue_antenna in range(num_ue_antennas):
+        for antenna in range(num_antennas):
+            source = (ue_antenna * num_antennas + antenna) * num_subcarriers + first * subband
+            target = (antenna * num_ue_antennas + ue_antenna) * subband * LANES
+            if subband == 4:  # NR's usual size, for which shuffles are twice as fast as single loads
+                a, b = load_first(channel, source, left), load_first(channel, source + LANES, left - LANES)
+                c = load_first(channel, source + 2 * LANES, left - 2 * LANES)
+                d = load_first(channel, source + 3 * LANES, left - 3 * LANES)
+                a, b, c, d = even_lanes(a, b), odd_lanes(a, b), even_lanes(c, d), odd_lanes(c, d)
+                squares = _put(band, target, even_lanes(a, c), gain, squares)
+                others = _put(band, target + LANES, even_lanes(b, d), gain, others)
+                squares = _put(band, target + 2 * LANES, odd_lanes(a, c), gain, squares)
+                others = _put(band, target + 3 * LANES, odd_lanes(b, d), gain, others)
+            elif subband == 1:
+                squares = _put(band, target, load_first(channel, source, left), gain, squares)
+            else:
+                for offset in range(subband):
+                    count = min((left - offset + subband - 1) // subband, LANES)
+                    entries = load_leading(channel, source + offset, subband, count) if count > 0 else zero()
+                    squares = _put(band, target + offset * LANES, entries, gain, squares)
+        gain *= taper
+    return add_parts(squares + others)
 
 
 @kernel
 def _tridiagonalise(work: Lanczos, num_antennas: int, width: int, steps: int, shrink: Vector) -> None:
-    basis, left, right, length = work.basis, work.left, work.right, width * LANES
+    basis, left, right, length = work.basis, work.left, work.right_vectors, width * LANES
     for index in range(width):
         store(basis, index * LANES, load_repeated(SEEDS, index % len(SEEDS)) * width**-0.5)
     for step in range(steps):
@@ -143,33 +163,49 @@ def _tridiagonalise(work: Lanczos, num_antennas: int, width: int, steps: int, sh
 
 
 @kernel
+def find_right_vectors(
+    work: Lanczos, channel: np.ndarray, gain: float, taper: float, subband: int, first: int, rank: int
+) -> Vector:
+    """For a vector of subbands from the `first` on, with UE antenna u weighted by gain * taper^u.
+
+    Fills the band, the right singular vectors and the strengths. Returns each subband's energy.
+    """
+    width = len(channel) * subband
+    steps, length = min(_count_steps(rank), width), width * LANES
+    whole = _gather(channel, gain, taper, subband, first, work.band)
+    _tridiagonalise(work, channel.shape[1], width, steps, divide_parts(both(1.0), whole + both(TINY)))
+    find_eigenvalues(work.matrix, steps, rank, work.strengths)
+    for layer in range(rank):
+        value = find_eigenvector(work.matrix, steps, layer, load(work.strengths, layer * LANES))
+        store(work.strengths, layer * LANES, times_parts(value, whole))
+        for index in range(0, length, LANES):
+            combined = zero()
+            for step in range(steps):
+                weight = load(work.matrix.vectors, (layer * steps + step) * LANES)
+                combined += times_parts(load(work.basis, step * length + index), weight)
+            store(work.right_vectors, layer * length + index, combined)
+    return whole
+
+
+@kernel
 def find_layers(
-    channel: np.ndarray, power: float, subband: int, rank: int, work: Lanczos, out: Window
+    work: Lanczos, channel: np.ndarray, gain: float, taper: float, subband: int, rank: int, out: Window
 ) -> None:
-    """Write [layer x antenna, subband] for [UE antenna, antenna, subcarrier] of that mean power.
+    """Write [layer x antenna, subband] for [UE antenna, antenna, subcarrier].
 
     Each layer has an energy of 1 over all subbands, or less where the channel lacks it.
     """
     num_ue_antennas, num_antennas, num_subcarriers = channel.shape
     (columns, _, stride), num_subbands = out, (num_subcarriers + subband - 1) // subband
     width = num_ue_antennas * subband
-    steps, length = min(_count_steps(rank), width), width * LANES
     for first in range(0, num_subbands, LANES):
-        whole = _gather(channel, power**-0.5, subband, first, work.band)
-        store(work.strengths, first, whole)
-        _tridiagonalise(work, num_antennas, width, steps, divide_parts(both(1.0), whole + both(TINY)))
+        whole = find_right_vectors(work, channel, gain, taper, subband, first, rank)
         for layer in range(rank):
-            find_eigenvector(work.matrix, steps, layer)
-            for index in range(0, length, LANES):
-                combined = zero()
-                for step in range(steps):
-                    weight = load(work.matrix.vectors, (layer * steps + step) * LANES)
-                    combined += times_parts(load(work.basis, step * length + index), weight)
-                store(work.right, index, combined)
-            _product((work.band, length, LANES, num_antennas, width), 1.0, work.right, 0, work.left, 0)
-            energy = _energy(work.left, 0, num_antennas)
-            store(work.strengths, (1 + layer) * stride + first, energy)
-            gain = inverse_root(energy + whole * _NEGLIGIBLE) * num_subbands**-0.5
+            band = work.band, width * LANES, LANES, num_antennas, width
+            _product(band, 1.0, work.right_vectors, layer * width * LANES, work.left, 0)
+            scale = (
+                inverse_root(_energy(work.left, 0, num_antennas) + whole * _NEGLIGIBLE) * num_subbands**-0.5
+            )
             for antenna in range(num_antennas):
-                entries = times_parts(load(work.left, antenna * LANES), gain)
+                entries = times_parts(load(work.left, antenna * LANES), scale)
                 store(columns, (layer * num_antennas + antenna) * stride + first, entries)

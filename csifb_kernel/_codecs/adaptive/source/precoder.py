@@ -8,28 +8,26 @@ from ...._compute.jit import inline
 from ...._compute.products import clear, window_of
 from ..transform.chain import SideInfo, Signal, Transform, analyse_like, count_coefficients, synthesise
 from .anchors import Anchoring
-from .layers import Lanczos, find_layers
+from .finder import Finder, find_denoised_layers, find_rank
 from .orthogonal import make_orthogonal, repeat_over_subbands
 from .phases import align_with, align_with_wideband
-from .rank import rank_for
 
 
 class PrecoderSource(NamedTuple):
-    """`ChannelSource` has the same methods, and describes them. A decoder finds no layers."""
+    """`ChannelSource` has the same methods, and describes them."""
 
     subband: int
     anchoring: Anchoring
     decoded: np.ndarray  # [layer x antenna, subband], in rows of whole vectors
-    layers: np.ndarray  # like `decoded`
-    lanczos: Lanczos
+    finder: Finder  # a decoder's has no room for any
     line: np.ndarray  # room for a row and a column
 
     @inline
     def extract(self, channel: np.ndarray, power: float, rank: int) -> Signal:
-        layers, (_, num_antennas, num_subcarriers) = window_of(self.layers), channel.shape
-        find_layers(channel, power, self.subband, rank, self.lanczos, layers)
+        _, num_antennas, num_subcarriers = channel.shape
+        find_denoised_layers(self.finder, channel, power, rank)
         num_subbands = (num_subcarriers + self.subband - 1) // self.subband
-        return Signal(layers, rank, 1 / (num_antennas * num_subbands))
+        return Signal(window_of(self.finder.layers), rank, 1 / (num_antennas * num_subbands))
 
     @inline
     def count_rounds(self, rank: int) -> int:
@@ -72,6 +70,4 @@ class PrecoderSource(NamedTuple):
 
     @inline
     def choose_rank(self, channel: np.ndarray, power: float, bits: int, snr: float, most: int) -> int:
-        count = min(len(self.lanczos.strengths) - 1, len(channel))
-        self.extract(channel, power, count)
-        return rank_for(self.lanczos.strengths, count, channel.shape, self.subband, bits, snr, most)
+        return find_rank(self.finder, channel, power, (bits, snr, most))

@@ -1,56 +1,155 @@
-"""Rank adaptation: the rank that should give the most throughput, from the layers' strengths.
+"""Rank adaptation: the rank that should give an MMSE receiver the most throughput.
 
-With a and d as below, and s[l, b] the energy of layer l in subband b less its share of the noise:
+On a subcarrier the UE receives the layers through E = H^H V, which is [UE antenna, layer]. Its QR
+factors say what the UE can tell apart: |R[l, l]|^2 is the part of layer l that no stronger layer
+resembles, and |R[j, l]|^2 is what it has in common with layer j. A second singular vector that only
+stands for a subband's frequency selectivity has next to none of the first. With X the mean of |R|^2
+over a subband, after the noise is taken out of the singular values, and s[l] = X[l, l]:
 
-    rate(r) = sum over subbands b and layers l < r of log(1 + snr / r * a * d^l * s[l, b] / subband)
-    a = bits / (bits + 9 r)                     what quantisation leaves of a layer's gain
-    d = a * 0.6^((r - 1) / UE antennas)         what each stronger layer's interference leaves
+    SINR[j] = g s[j] / (1 + sum over l > j of (X[j, l] + leakage * X[j, j]) / (1 / g + s[l]))
+    rate    = sum over subbands and layers of log(1 + SINR)
 
-The two constants were fitted to the throughput of an MMSE receiver on urban uplink channels.
+Quantisation keeps a share a = bits / (bits + 9 rank) of a layer. So g = a * SNR / rank, and the
+leakage is 0.3 (1 - a). The constants were fitted to the throughput on urban uplink channels, with
+ordinary, weak, dead and correlated UE antennas.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.jit import kernel
-from ...._compute.vector import at
+from ...._compute.buffers import zeros
+from ...._compute.jit import inline, kernel
+from ...._compute.lanes import (
+    TINY,
+    add_parts,
+    both,
+    divide_parts,
+    inverse_root,
+    larger_parts,
+    root_parts,
+    times,
+    times_conjugate,
+)
+from ...._compute.products import clear
+from ...._compute.vector import LANES, Vector, at, load, store, times_parts, times_real, zero
+from ...._format.geometry import MAX_RANK
+from .layers import Lanczos, find_right_vectors
 
 _HALF_ACCURATE_BITS = 9.0  # for each layer
-# What a layer keeps beside each stronger one, when the receiver has as many interferers as antennas.
-_CROWDING = 0.6
+_LEAKAGE = 0.3
+_NOISE_SHARE = 0.7  # of the noise counts, since the encoder removes some. Less would take noise for layers
+
+
+class RankScratch(NamedTuple):
+    shares: np.ndarray  # X: [stronger layer, layer, lane]
+    growth: np.ndarray  # [lane]: the product of 1 + SINR
+    rates: np.ndarray  # [rank - 1]
+
+
+def new_rank_scratch() -> RankScratch:
+    return RankScratch(zeros(MAX_RANK**2 * LANES), zeros(LANES), zeros(MAX_RANK, np.float64))
+
+
+@inline
+def _place(stronger: int, layer: int) -> int:
+    return (stronger * MAX_RANK + layer) * LANES
+
+
+@kernel
+def _tell_apart(work: Lanczos, count: int, num_ue_antennas: int, subband: int, shares: np.ndarray) -> None:
+    """Gram-Schmidt on each subcarrier's part of the right singular vectors, which gives X for unit layers."""
+    vectors, step, length = work.right_vectors, subband * LANES, num_ue_antennas * subband * LANES
+    clear(shares, 0, len(shares))
+    for offset in range(0, step, LANES):
+        for stronger in range(count):
+            inverse = zero()
+            for layer in range(stronger, count):
+                first, gap, overlap = stronger * length + offset, (layer - stronger) * length, zero()
+                for index in range(first, first + length, step):
+                    overlap += times_conjugate(load(vectors, index + gap), load(vectors, index))
+                if layer == stronger:
+                    inverse = inverse_root(times_real(both(1.0), overlap))
+                entry, place = times_parts(overlap, inverse), _place(stronger, layer)
+                store(
+                    shares, place, load(shares, place) + add_parts(times_parts(entry, entry)) * (1 / subband)
+                )
+                for index in range(first, first + length * (layer > stronger), step):
+                    along = times(load(vectors, index), times_parts(entry, inverse))
+                    store(vectors, index + gap, load(vectors, index + gap) - along)
+
+
+@inline
+def _share(work: Lanczos, shares: np.ndarray, stronger: int, layer: int) -> Vector:
+    return times_parts(load(shares, _place(stronger, layer)), load(work.strengths, layer * LANES))
+
+
+@inline
+def _shrink(strengths: np.ndarray, count: int, noise: Vector, num_antennas: int, width: int) -> None:
+    """Gavish and Donoho's shrinker, for the squared singular values y of an A x W matrix in noise n:
+
+    ((y - (A + W) n)^2 - 4 A W n^2) / y, or 0 where noise alone could give y. The first keeps a quarter.
+    """
+    middle, spread = noise * float(num_antennas + width), noise * (2 * math.sqrt(num_antennas * width))
+    for place in range(0, count * LANES, LANES):
+        strength = load(strengths, place)
+        excess = larger_parts(strength - middle, spread)
+        shrunk = divide_parts(times_parts(excess - spread, excess + spread), strength + both(TINY))
+        store(strengths, place, larger_parts(shrunk, strength * (0.0 if place else 0.25)))
+
+
+@kernel
+def _growth(work: Lanczos, shares: np.ndarray, rank: int, bits: int, snr: float) -> Vector:
+    """The fourth root of the product of 1 + SINR over the layers, which float32 can hold."""
+    accuracy = bits / (bits + _HALF_ACCURATE_BITS * rank)
+    gain, product = snr * accuracy / rank, both(1.0)
+    for stronger in range(rank):
+        interference, leaked = (
+            both(1.0),
+            _share(work, shares, stronger, stronger) * (_LEAKAGE * (1 - accuracy)),
+        )
+        for layer in range(stronger + 1, rank):
+            common = _share(work, shares, stronger, layer) + leaked
+            interference += divide_parts(common, both(1 / gain) + _share(work, shares, layer, layer))
+        sinr = divide_parts(_share(work, shares, stronger, stronger) * gain, interference)
+        product = times_parts(product, root_parts(root_parts(both(1.0) + sinr)))
+    return product
 
 
 @kernel
 def rank_for(
-    strengths: np.ndarray,
-    num_found: int,
-    shape: tuple[int, ...],
+    work: Lanczos,
+    scratch: RankScratch,
+    channel: np.ndarray,
     subband: int,
-    bits: int,
-    snr: float,
-    most: int,
+    gain: float,
+    noise: float,
+    request: tuple[int, float, int],
 ) -> int:
-    """`strengths` is [1 + layer, subband], as `find_layers` leaves it for a channel of that shape."""
-    (num_ue_antennas, num_antennas, num_subcarriers), stride = shape, strengths.shape[1]
-    width = num_ue_antennas * subband
-    # What lies beyond the layers is taken for noise, which lifts each of them by this many times as much.
-    lift = (1 + math.sqrt(width / num_antennas)) ** 2 / (width - num_found) if width > 2 * num_found else 0.0
-    best, highest = 1, 0.0
-    for rank in range(1, most + 1):
-        accuracy, rate = bits / (bits + _HALF_ACCURATE_BITS * rank), 0.0
-        decay = accuracy * _CROWDING ** ((rank - 1) / num_ue_antennas)
-        for band in range((num_subcarriers + subband - 1) // subband):
-            rest, gain, product = float(at(strengths, band).real), snr * accuracy / (rank * subband), 1.0
-            for layer in range(1, num_found + 1):
-                rest -= at(strengths, layer * stride + band).real
-            for layer in range(1, rank + 1):
-                strength = at(strengths, layer * stride + band).real
-                product = product * (
-                    1 + gain * max(strength - lift * rest, 0.0 if layer > 1 else strength / 4)
-                )
-                gain = gain * decay
-            rate += math.log(product)
-        if rate > highest:
-            best, highest = rank, rate
+    """For [ue_antenna, antenna, subcarrier] that `gain` brings to unit power, and (bits, SNR, highest rank).
+
+    What lies beyond a subband's layers is taken for its noise. Where too little does, `noise` stands in.
+    """
+    (num_ue_antennas, num_antennas, num_subcarriers), (bits, snr, most) = channel.shape, request
+    width, count = num_ue_antennas * subband, min(num_ue_antennas, len(work.strengths) // LANES)
+    num_subbands, rates = (num_subcarriers + subband - 1) // subband, scratch.rates
+    clear(rates, 0, MAX_RANK)
+    for first in range(0, num_subbands, LANES):
+        rest = find_right_vectors(work, channel, gain, 1.0, subband, first, count)
+        for layer in range(count):
+            rest = rest - load(work.strengths, layer * LANES)
+        rest = larger_parts(rest, zero())
+        level = rest * (1 / ((width - count) * num_antennas)) if width > 2 * count else both(noise)
+        _shrink(work.strengths, count, level * _NOISE_SHARE, num_antennas, width)
+        _tell_apart(work, count, num_ue_antennas, subband, scratch.shares)
+        for rank in range(1, most + 1):
+            store(scratch.growth, 0, _growth(work, scratch.shares, rank, bits, snr))
+            product = 1.0
+            for lane in range(min(num_subbands - first, LANES)):
+                product *= at(scratch.growth, lane).real
+            rates[rank - 1] += math.log(product)
+    best = 1
+    for rank in range(2, most + 1):
+        best = rank if at(rates, rank - 1) > at(rates, best - 1) else best
     return best

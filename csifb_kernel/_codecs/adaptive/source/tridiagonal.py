@@ -10,12 +10,15 @@ import numpy as np
 
 from ...._compute.buffers import zeros
 from ...._compute.jit import kernel
-from ...._compute.lanes import both, divide_parts, inverse_root, larger_parts, negative_parts
-from ...._compute.vector import LANES, Vector, at, load, store, times_parts, zero
+from ...._compute.lanes import both, divide_parts, fill, inverse_root, larger_parts, negative_parts
+from ...._compute.vector import LANES, Vector, at, load, store, times_imag, times_parts, times_real, zero
 
-_BISECTIONS = 18
+# Each bisection multiplies or divides the guess by one of these. They find an eigenvalue from 2^-24 to 1
+# within 0.2%, which leaves inverse iteration an error of 0.2% at a gap of 5%.
+_FACTORS = (2.0 ** (6 / 2 ** np.arange(12))).astype(np.float32)
+_FIRST_GUESS = 2.0**-12 * 1.01
 _INVERSE_ITERATIONS = 2
-_LEAST_PIVOT = 1e-9
+_LEAST_PIVOT = 1e-12
 # Starting vectors, without the symmetries that a channel might share.
 SEEDS = np.exp(2j * np.pi * (np.arange(211) ** 3 * 0.6180339887 % 1)).astype(np.complex64)
 
@@ -34,29 +37,38 @@ def new_tridiagonal(size: int, count: int) -> Tridiagonal:
 
 
 @kernel
-def _eigenvalue(matrix: Tridiagonal, size: int, order: int) -> Vector:
-    """By bisection. The minors of I - T / guess change sign once for each eigenvalue above it."""
-    guess, width = both(0.5), 0.5
-    for _ in range(_BISECTIONS):
-        inverse = divide_parts(both(1.0), guess)
-        before, minor, missing = zero(), both(1.0), both(order + 0.5)
-        for row in range(0, size * LANES, LANES):
-            coupling = times_parts(load(matrix.couplings, row), inverse)
-            pivot = both(1.0) - times_parts(load(matrix.diagonal, row), inverse)
-            before, minor = (
-                minor,
-                times_parts(pivot, minor) - times_parts(times_parts(coupling, coupling), before),
-            )
-            missing = missing - negative_parts(times_parts(minor, before))
-        guess = guess + (negative_parts(missing) - both(0.5)) * width
-        width /= 2
-    return guess
+def find_eigenvalues(matrix: Tridiagonal, size: int, count: int, out: np.ndarray) -> None:
+    """The `count` largest, by bisection on a log scale, with one in each part of a lane.
+
+    By Sturm's theorem, the minors of I - T / guess change sign once for each eigenvalue above the guess.
+    """
+    for order in range(0, count, 2):
+        inverse = both(1 / _FIRST_GUESS)
+        for factor in _FACTORS:
+            before, minor, was_negative, missing = zero(), both(1.0), zero(), fill(order + 0.5, order + 1.5)
+            for row in range(0, size * LANES, LANES):
+                coupling = times_parts(load(matrix.couplings, row), inverse)
+                pivot = both(1.0) - times_parts(load(matrix.diagonal, row), inverse)
+                before, minor = (
+                    minor,
+                    times_parts(pivot, minor) - times_parts(times_parts(coupling, coupling), before),
+                )
+                change = negative_parts(minor) - was_negative  # a minor of exactly 0 counts as positive
+                missing, was_negative = missing - times_parts(change, change), was_negative + change
+            inverse = times_parts(inverse, both(factor) + negative_parts(missing) * (1 / factor - factor))
+        values = divide_parts(both(1.0), inverse)
+        store(out, order * LANES, times_real(both(1.0), values))
+        if order + 1 < count:
+            store(out, (order + 1) * LANES, times_imag(both(1.0), values))
 
 
 @kernel
-def find_eigenvector(matrix: Tridiagonal, size: int, order: int) -> None:
-    """By inverse iteration, orthogonal to the earlier ones even if their eigenvalues are equal."""
-    value, inverse, length = _eigenvalue(matrix, size, order), zero(), size * LANES
+def find_eigenvector(matrix: Tridiagonal, size: int, order: int, value: Vector) -> Vector:
+    """By inverse iteration, orthogonal to the earlier ones even if their eigenvalues are equal.
+
+    Returns the eigenvalue again, as the vector's Rayleigh quotient, which is more exact.
+    """
+    inverse, length = zero(), size * LANES
     vectors, start = matrix.vectors, order * length
     for row in range(0, length, LANES):
         coupling = load(matrix.couplings, row)
@@ -84,3 +96,12 @@ def find_eigenvector(matrix: Tridiagonal, size: int, order: int) -> None:
             for row in range(0, length, LANES):
                 kept = times_parts(load(vectors, start + row), keep)
                 store(vectors, start + row, kept - times_parts(load(vectors, other + row), remove))
+    quotient, before = zero(), zero()
+    for row in range(0, length, LANES):
+        entry = load(vectors, start + row)
+        image = (
+            times_parts(load(matrix.diagonal, row), entry)
+            + times_parts(load(matrix.couplings, row), before) * 2.0
+        )
+        quotient, before = quotient + times_parts(entry, image), entry
+    return quotient

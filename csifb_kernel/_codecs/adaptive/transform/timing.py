@@ -1,8 +1,4 @@
-"""A report's timing: a delay common to all paths, which shows as a phase ramp over the subcarriers.
-
-A timing t counts 1 / SYMBOL of the OFDM symbol, late being positive, and wraps around. It multiplies
-subcarrier c of C by exp(-2 pi i t / SYMBOL * (c - (C - 1) / 2)).
-"""
+"""The timing that a report sends. It counts 1 / SYMBOL of the OFDM symbol, and wraps around."""
 
 import cmath
 import math
@@ -12,8 +8,9 @@ import numpy as np
 
 from ...._compute.buffers import zeros
 from ...._compute.jit import inline, kernel
-from ...._compute.products import Window, column_overlaps, correlate
-from ...._compute.vector import LANES, at, store
+from ...._compute.products import Window, correlate
+from ...._compute.vector import at
+from ...._dsp.timing import refined
 
 SYMBOL_BITS = 20
 SYMBOL = 1 << SYMBOL_BITS
@@ -37,6 +34,11 @@ def new_timing_search(bits: int, usual: int, lag: int) -> TimingSearch:
 
 
 @inline
+def as_timing(symbols: float) -> int:
+    return round(symbols * SYMBOL) % SYMBOL
+
+
+@inline
 def count_units(span: int, bits: int) -> int:
     """The nearest signed number of 1 / 2^bits symbols, going round the shorter way."""
     units = ((span << bits) + SYMBOL // 2) >> SYMBOL_BITS
@@ -46,13 +48,6 @@ def count_units(span: int, bits: int) -> int:
 @inline
 def moved(timing: int, units: int, bits: int) -> int:
     return (timing + units * (SYMBOL >> bits)) % SYMBOL
-
-
-@inline
-def _refined(timing: float, correlation: complex, lag: int) -> float:
-    """The timing nearest to a guess that gives a correlation its phase. Both count symbols."""
-    turns = -math.atan2(correlation.imag, correlation.real) / (2 * math.pi) - timing * lag
-    return timing + (turns - math.floor(turns + 0.5)) / lag
 
 
 @inline
@@ -94,13 +89,13 @@ def measure_timing(search: TimingSearch, channel: Window, num_antennas: int, num
     skip = (num_antennas // _ROWS_FOR_A_GUESS) | 1  # odd, so as to visit every row of a panel
     few, num_few = (values, start, stride * skip), (num_antennas + skip - 1) // skip
     nearest = correlate(few, 1, num_few, num_subcarriers - 1)
-    timing = _refined(0.0, nearest, 1)
-    timing = _refined(timing, correlate(channel, lag, num_antennas, num_subcarriers - lag), lag)
+    timing = refined(0.0, nearest, 1)
+    timing = refined(timing, correlate(channel, lag, num_antennas, num_subcarriers - lag), lag)
     count = max(num_subcarriers - far, 0)
     if abs(correlate(few, far, num_few, count)) * (num_subcarriers - 1) < _COMPACT * abs(nearest) * count:
         first = _first_path(few, (num_few, num_subcarriers), abs(nearest), timing, search.correlations)
         timing = min(timing, first + _MOST_TAPS_AFTER / num_subcarriers)
-    return round(timing * SYMBOL) % SYMBOL
+    return as_timing(timing)
 
 
 @kernel
@@ -110,21 +105,6 @@ def choose_timing(search: TimingSearch | None, channel: Window, num_antennas: in
         return 0
     timing = measure_timing(search, channel, num_antennas, num_columns) if search.bits else 0
     return moved(search.usual, count_units(timing - search.usual, search.bits), search.bits)
-
-
-@kernel
-def match_timing(
-    reference: Window, channel: Window, num_antennas: int, num_subcarriers: int, work: np.ndarray
-) -> int:
-    """The timing that brings a reference closest to the channel: the slope of their cross-spectrum."""
-    for column in range(0, num_subcarriers, LANES):
-        overlaps = column_overlaps(reference, channel, num_antennas, column, num_subcarriers - column)
-        store(work, column, overlaps)
-    timing, lag = 0.0, 1
-    while 2 * lag <= num_subcarriers:
-        timing = _refined(timing, correlate((work, 0, 0), lag, 1, num_subcarriers - lag), lag)
-        lag *= 2
-    return round(timing * SYMBOL) % SYMBOL
 
 
 @kernel

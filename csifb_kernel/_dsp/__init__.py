@@ -1,0 +1,1 @@
+"""Signal processing that the adaptive encoder and the channel predictor share."""

@@ -1,0 +1,124 @@
+"""Measuring the white noise in one estimate, and shrinking cells to their share of signal.
+
+Noise shows in two ways: as a floor in the delay profile, and in the median cell. A clean channel can
+mimic either one, with long echoes or with the leakage of its DFT. So only what both show counts.
+All powers are relative to the estimate's mean entry power. The constants were tuned on uplink sets.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compute.jit import inline, kernel
+from .._compute.lanes import TINY, add_parts, both, divide_parts, fill, larger_parts, negative_parts
+from .._compute.products import clear
+from .._compute.vector import LANES, load, store, total, zero
+from .cells import Grid, forward_scale, from_cells, inverse_scale, to_cells
+
+_LEAST_SUBCARRIERS = 16  # fewer have no empty delays to show a floor in
+_SEGMENTS = 4  # of the delay profile. The floor is the quietest one's mean
+_AGREEMENT = 2.5  # two measures of white noise differ by less than this factor
+_MOST_NOISE = 0.93  # above this the estimate is more likely a white channel than a noisy one
+_BISECTIONS, _LOWEST_OCTAVE = 9, -20  # they find the median to 3%
+# A cell's power must exceed the noise by this, over the root of the number of views, to keep anything.
+# More removes more noise, and more weak paths.
+_MARGIN = 0.4
+
+
+class CellScratch(NamedTuple):
+    work: np.ndarray  # two views' cells
+    powers: np.ndarray  # [cell], in both parts
+    taper: np.ndarray  # [subcarrier], in whole lines
+
+
+def scratch_sizes(grid: Grid) -> tuple[int, int, int]:
+    return 2 * grid.num_cells, grid.num_cells, len(grid.window)
+
+
+@kernel
+def delay_floor(grid: Grid, rows: np.ndarray, num_views: int, gain: float, scratch: CellScratch) -> float:
+    """The mean power in one view's quietest delays, under a window. Infinite if the band is too narrow."""
+    if grid.num_subcarriers < _LEAST_SUBCARRIERS:
+        return math.inf
+    powers, length, floor = scratch.powers, grid.num_cells // _SEGMENTS, 0.0
+    for column in range(0, len(grid.window), LANES):
+        store(scratch.taper, column, load(grid.window, column) * gain)
+    for view in range(num_views):
+        clear(powers, 0, grid.num_cells)
+        to_cells(grid, rows, view, scratch.taper, scratch.work, None, powers)
+        floor = math.inf
+        for start in range(0, grid.num_cells, length):
+            sums = zero()
+            for cell in range(start, start + length, LANES):
+                sums += load(powers, cell)
+            floor = min(floor, total(add_parts(sums)).real / length)
+        if floor > 0:  # a dead UE antenna shows nothing
+            break
+    return floor
+
+
+@kernel
+def analyse_views(
+    grid: Grid, rows: np.ndarray, num_views: int, scratch: CellScratch, cells: np.ndarray
+) -> float:
+    """Transform all views under the scratch's taper, and leave each cell's mean power there too.
+
+    Returns the noise power that would give the median cell, whose power has a gamma distribution.
+    """
+    powers = scratch.powers
+    clear(powers, 0, grid.num_cells)
+    for view in range(num_views - 1, -1, -1):
+        to_cells(grid, rows, view, scratch.taper, scratch.work, cells, powers)
+    for cell in range(0, grid.num_cells, LANES):
+        store(powers, cell, add_parts(load(powers, cell)) * (1 / num_views))
+    low, high = 2.0**_LOWEST_OCTAVE, 2.0
+    for _ in range(_BISECTIONS):
+        middle, below, others = math.sqrt(low * high), zero(), zero()
+        for cell in range(0, grid.num_cells, 2 * LANES):
+            below += negative_parts(load(powers, cell) - both(middle))
+            others += negative_parts(load(powers, cell + LANES) - both(middle))
+        low, high = (middle, high) if 2 * total(below + others).real < grid.num_cells else (low, middle)
+    return math.sqrt(low * high) / (1 - 1 / (3 * num_views))
+
+
+@inline
+def white_noise(floor: float, median: float) -> float:
+    """The noise power, from the two measures of it."""
+    return min(median, _AGREEMENT * floor) if floor < _AGREEMENT * median and median < _MOST_NOISE else 0.0
+
+
+@kernel
+def to_wiener_gains(powers: np.ndarray, noise: float, num_views: int) -> None:
+    """Replace each power p by max(0, 1 - (1 + margin) * noise / p)."""
+    threshold = both(noise * (1 + _MARGIN / math.sqrt(num_views)))
+    for cell in range(0, len(powers), LANES):
+        share = divide_parts(threshold, load(powers, cell) + both(TINY))
+        store(powers, cell, larger_parts(both(1.0) - share, zero()))
+
+
+@inline
+def fill_taper(scratch: CellScratch, gain: float) -> None:
+    for column in range(0, len(scratch.taper), LANES):
+        store(scratch.taper, column, fill(gain, 0.0))
+
+
+@kernel
+def denoise(
+    grid: Grid, rows: np.ndarray, power: float, least_noise: float, scratch: CellScratch, out: np.ndarray
+) -> bool:
+    """Write flat `rows` without their noise to `out`, which has room for their cells and may be `rows`.
+
+    Returns False, having written nothing, unless the delay profile shows more than `least_noise`.
+    """
+    num_views, gain = len(rows) // (grid.num_beams * grid.num_subcarriers), 1 / math.sqrt(power)
+    floor = delay_floor(grid, rows, num_views, gain, scratch)
+    if not least_noise < floor < math.inf:
+        return False
+    fill_taper(scratch, gain * forward_scale(grid))
+    noise = white_noise(floor, analyse_views(grid, rows, num_views, scratch, out))
+    to_wiener_gains(scratch.powers, noise, num_views)
+    fill_taper(scratch, inverse_scale(grid) / gain)
+    for view in range(num_views):
+        from_cells(grid, out, view, scratch.powers, scratch.taper, scratch.work, out)
+    return True

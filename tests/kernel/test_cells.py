@@ -1,0 +1,87 @@
+"""Cells of beam and delay, and the removal of noise in them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from csifb_kernel._compute.buffers import zeros
+from csifb_kernel._compute.jit import compiled
+from csifb_kernel._compute.structs import pack, unpack
+from csifb_kernel._dsp import cells, noise
+from csifb_kernel._format.geometry import Geometry
+from tests.plain_prediction import PlainCells
+from tests.support import PANEL, error_db, gaussian, moving
+
+SHAPES = [((16, 2), 52), ((8, 2), 22), ((3, 5), 13), ((1, 1), 1), ((4, 1), 8), ((2, 11), 70)]
+
+
+class State(NamedTuple):
+    grid: cells.Grid
+    scratch: noise.CellScratch
+
+
+@compiled
+def there_and_back(packed, rows, spectra, out):
+    grid, scratch = unpack(packed).grid, unpack(packed).scratch
+    num_views = len(spectra) // grid.num_cells
+    noise.fill_taper(scratch, cells.forward_scale(grid))
+    median = noise.analyse_views(grid, rows, num_views, scratch, spectra)
+    noise.fill_taper(scratch, cells.inverse_scale(grid))
+    for view in range(num_views):
+        cells.from_cells(grid, spectra, view, None, scratch.taper, scratch.work, out)
+    return median
+
+
+@compiled
+def denoise(packed, rows, power, out):
+    grid, scratch = unpack(packed).grid, unpack(packed).scratch
+    return noise.denoise(grid, rows, power, 0.01, scratch, out)
+
+
+def set_up(array, h):
+    grid = cells.new_grid(Geometry(array, h.shape[-1]))
+    packed = pack(State(grid, noise.CellScratch(*map(zeros, noise.scratch_sizes(grid)))))
+    return packed, PlainCells(grid, array), zeros(len(h) * grid.num_halves * grid.num_cells)
+
+
+@pytest.mark.parametrize(("array", "subcarriers"), SHAPES)
+@pytest.mark.parametrize("kind", ["random", "constant", "one entry"])
+def test_cells_are_a_dft_and_invert(array, subcarriers, kind):
+    h = gaussian(3, array[0] * array[1], subcarriers)
+    h = {"random": h, "constant": h * 0 + 1, "one entry": h * (np.arange(h.size) == 2).reshape(h.shape)}[kind]
+    (packed, plain, spectra), out = set_up(array, h), np.empty(h.size, np.complex64)
+    median = there_and_back(packed, h.ravel() / 2, spectra, out)
+    assert_allclose(spectra, plain.in_lines(plain.forward(h / 2)).ravel(), atol=1e-4)
+    assert_allclose(out, h.ravel() / 2, atol=1e-5)
+    if kind == "random" and subcarriers > 8:
+        assert median == pytest.approx(plain.median_noise(plain.forward(h / 2)), rel=0.05)
+        assert median == pytest.approx(0.5, rel=0.2)
+
+
+@pytest.mark.parametrize("ue_antennas", [1, 4])
+@pytest.mark.parametrize("snr_db", [-2, 5])
+def test_denoising_is_a_wiener_gain_in_each_cell(ue_antennas, snr_db):
+    truths, estimates, results = moving(ue_antennas=ue_antennas)[:, 0], [], []
+    for seed, truth in enumerate(truths):
+        h = truth + gaussian(*truth.shape, seed=seed) * np.float32(np.sqrt(10 ** (-snr_db / 10) / 2))
+        packed, plain, out = set_up(PANEL, h)
+        assert denoise(packed, h.ravel(), np.mean(np.abs(h) ** 2), out)
+        results.append(out[: h.size].reshape(h.shape))
+        estimates.append(plain.denoised(h))
+    assert error_db(np.array(estimates), np.array(results)) < -25
+    assert error_db(truths, np.array(results)) < -snr_db - 3
+
+
+@pytest.mark.parametrize(
+    "h",
+    [np.ones((2, 16, 22), np.complex64), gaussian(2, 16, 8), gaussian(2, 16, 22), *moving()[:4, 0]],
+    ids=["constant", "narrow band", "white", *"abcd"],
+)
+def test_what_shows_no_noise_is_left_alone(h):
+    packed, _, out = set_up(PANEL, h)
+    if denoise(packed, h.ravel(), np.mean(np.abs(h) ** 2), out):
+        assert_allclose(out[: h.size], h.ravel(), atol=1e-4)
+    else:
+        assert not out.any()
