@@ -1,8 +1,12 @@
-"""A clone works whatever its line endings, and knows its version."""
+"""A clone works whatever its line endings, and knows its version and its dependencies."""
 
+import ast
 import importlib.metadata
+import re
 import shutil
 import subprocess
+import sys
+import tomllib
 
 import pytest
 
@@ -27,6 +31,19 @@ def test_the_version_is_shown(capsys):
         main(["--version"])
     assert (stop.value.code, capsys.readouterr().out) == (0, f"csifb {__version__}\n")
     assert __version__ == importlib.metadata.version("csifb")
+
+
+def test_the_dependencies_are_what_shipped_code_imports():
+    modules = set()
+    for source in (*ROOT.glob("csifb_kernel/**/*.py"), *ROOT.glob("trainer/**/*.py")):
+        for node in ast.walk(ast.parse(source.read_bytes())):
+            if isinstance(node, ast.Import):
+                modules |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                modules.add(node.module)
+    packages = {module.split(".")[0] for module in modules} - {*sys.stdlib_module_names, "csifb_kernel"}
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    assert {re.split("[<>=]", line)[0].replace("scikit-learn", "sklearn") for line in listed} == packages
 
 
 @needs("git")
