@@ -1,4 +1,5 @@
-/* One side of the library, timed and on a measured stack. c_library.py builds and runs it. */
+/* One side of the library, timed and on a measured stack. c_library.py builds and runs it:
+ * as the encoder, with -DPREDICTOR as the encoder behind a predictor, or with -DDECODER. */
 #define _DEFAULT_SOURCE
 #include <fcntl.h>
 #include <stdio.h>
@@ -11,13 +12,14 @@
 
 #include "csifb.h"
 
-enum mode { FLOAT, INT16, BFLOAT16, STREAM, RANK };
+enum mode { FLOAT, INT16, BFLOAT16, STREAM, RANK, PREDICT, WHOLE_JOB };
+enum { SNR_DB = 10, MOST_RANK = 4 };
 enum { STACK_BYTES = 1 << 20, PAINT = 0xA5, MOST_CALLS = 1 << 20, HUGE_PAGE = 1 << 21 };
 
-static size_t count, entries, image_bytes, input_bytes, state_bytes;
+static size_t count, entries, image_bytes, input_bytes, state_bytes, stream_bytes, predictor_bytes;
 static int bits, rank, mode;
 static const char *image, *inputs;
-static void *state, *stream, *out;
+static void *state, *stream, *predictor, *out;
 
 static const char *map(const char *path, size_t *bytes)
 {
@@ -30,6 +32,27 @@ static void check(int status)
 {
     if (status) exit(fprintf(stderr, "%s\n", csifb_status_text(status)) != 0);
 }
+
+#ifdef PREDICTOR
+static float *future;
+
+static void start_predictor(void)
+{
+    struct csifb_info info;
+    check(csifb_image_info(image, image_bytes, &info));
+    int ue_antennas = entries / (info.antennas * info.subcarriers);
+    predictor_bytes = csifb_predictor_bytes(state, ue_antennas);
+    if (!predictor) predictor = aligned_alloc(CSIFB_ALIGNMENT, predictor_bytes), future = malloc(8 * entries);
+    check(csifb_predictor_init(predictor, predictor_bytes, state, ue_antennas, 1));
+}
+
+static int whole_job(const float *h, size_t size)
+{
+    int chosen, status = csifb_predictor_update(state, predictor, h, entries, future);
+    if (!status) status = csifb_choose_rank(state, future, entries, bits, SNR_DB, MOST_RANK, &chosen);
+    return status ? status : csifb_stream_encode(state, stream, future, entries, bits, chosen, out, size);
+}
+#endif
 
 static int call(size_t turn)
 {
@@ -44,7 +67,11 @@ static int call(size_t turn)
     case INT16: return csifb_encode_ranked_i16(state, input, entries, bits, rank, out, size);
     case BFLOAT16: return csifb_encode_ranked_bf16(state, input, entries, bits, rank, out, size);
     case STREAM: return csifb_stream_encode(state, stream, input, entries, bits, rank, out, size);
-    default: return csifb_choose_rank(state, input, entries, bits, 10, 4, out);
+#ifdef PREDICTOR
+    case PREDICT: return csifb_predictor_update(state, predictor, input, entries, future);
+    case WHOLE_JOB: return whole_job(input, size);
+#endif
+    default: return csifb_choose_rank(state, input, entries, bits, SNR_DB, MOST_RANK, out);
     }
 #endif
 }
@@ -52,7 +79,11 @@ static int call(size_t turn)
 static void start(void)
 {
     check(csifb_init(state, state_bytes, image, image_bytes));
-    if (mode == STREAM) check(csifb_stream_init(stream, csifb_stream_bytes(state), state, 0));
+    stream_bytes = csifb_stream_bytes(state);
+    if (stream_bytes) check(csifb_stream_init(stream, stream_bytes, state, 0));
+#ifdef PREDICTOR
+    start_predictor();
+#endif
 }
 
 static void call_on_every_input(void)
@@ -82,7 +113,7 @@ static long long nanoseconds(void)
     return now.tv_sec * 1000000000LL + now.tv_nsec;
 }
 
-/* Prints the time of the first result, the sizes of state and stack, and each call's nanoseconds. */
+/* Prints the time of the first result, four sizes as in `Run`, and each call's nanoseconds. */
 int main(int argc, char **argv)
 {
     if (argc != 9) return fputs("image inputs count entries bits rank mode nanoseconds\n", stderr), 2;
@@ -96,7 +127,7 @@ int main(int argc, char **argv)
     start();
     check(call(0));
     long long first = nanoseconds();
-    printf("%lld %zu %zu\n", first, state_bytes, deepest_stack());
+    printf("%lld %zu %zu %zu %zu\n", first, state_bytes, stream_bytes, predictor_bytes, deepest_stack());
 
     /* NumPy asks for huge pages, so the inputs get them here too. */
     size_t room = (input_bytes / HUGE_PAGE + 1) * HUGE_PAGE;

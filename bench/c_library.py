@@ -11,17 +11,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.data import CODECS, estimates, like_nr, load_cell, parser_for, run, show, simulated_cell
+from bench.data import CODECS, SNR_DB, estimates, like_nr, load_cell, parser_for, run, show, simulated_cell
 from bench.timing import Call, cycling, race
-from csifb_kernel import Decoder, Encoder, Model
+from csifb_kernel import Decoder, Encoder, Model, Predictor
+from csifb_trainer import simulate
 from csifb_trainer._export.folder import export_all, export_tables
-from csifb_trainer._export.layouts import SIDES
+from csifb_trainer._export.library import PARTS
 from csifb_trainer._export.targets import Target, find_target
 from csifb_trainer._export.toolchain import target_flags, zig
 
 PROGRAM = Path(__file__).with_suffix(".c")
-MODES = ("float", "int16", "bfloat16", "stream", "rank")
+MODES = ("float", "int16", "bfloat16", "stream", "rank", "predict", "whole job")
 _NUM_CHANNELS, _NUM_REPORTS, _TURNS = 200, 10, 9
+_DRIVING_KMH, _DRIVE_REPORTS = 30, 50
 
 
 class Case(NamedTuple):
@@ -29,11 +31,14 @@ class Case(NamedTuple):
     channels: np.ndarray
     bits: int
     rank: int | None = None
+    drives: np.ndarray | None = None  # long runs of successive estimates, for the predictor to settle in
 
 
 class Run(NamedTuple):
     first_ms: float  # from before the process was started
     state_bytes: int
+    stream_bytes: int
+    predictor_bytes: int
     stack_bytes: int
     microseconds: np.ndarray
 
@@ -64,7 +69,7 @@ def run_c(
     mode: str,
     seconds: float,
 ) -> Run:
-    """The inputs are payloads for the decoder's program, and channels for the encoder's."""
+    """The inputs are payloads for the decoder's program, and channels for the others."""
     (folder / "image").write_bytes(image)
     inputs.tofile(folder / "inputs")
     rank = case.rank or 1
@@ -72,13 +77,25 @@ def run_c(
     numbers = len(inputs), entries, case.bits, rank, MODES.index(mode), round(seconds * 1e9)
     start = time.monotonic_ns()
     output = subprocess.check_output([*program, "image", "inputs", *map(str, numbers)], cwd=folder)
-    first, state_bytes, stack_bytes, *times = map(int, output.split())
-    return Run((first - start) / 1e6, state_bytes, stack_bytes, np.array(times) / 1e3)
+    first, state, stream, predictor, stack, *times = map(int, output.split())
+    return Run((first - start) / 1e6, state, stream, predictor, stack, np.array(times) / 1e3)
+
+
+def _whole_job(model: Model, drives: np.ndarray, bits: int) -> Call:
+    """All that a UE does for one report: predict, choose the rank, and encode in a stream."""
+    encoder, predictor = Encoder(model), Predictor(model, drives.shape[1])
+    stream, future, payload = encoder.stream(), np.empty_like(drives[0]), np.empty((bits + 7) // 8, np.uint8)
+
+    def report(h: np.ndarray) -> None:
+        predictor.update_into(h, future)
+        stream.encode_into(future, bits, payload, rank=encoder.choose_rank(future, bits, SNR_DB))
+
+    return cycling(report, drives)
 
 
 def _contests(case: Case) -> dict[tuple[str, str], tuple[np.ndarray, Call | None]]:
-    """For each side and mode: the inputs, and the same call from Python if there is one."""
-    model, channels, bits, rank = case
+    """For each program and mode: the inputs, and the same call from Python if there is one."""
+    model, channels, bits, rank, drives = case
     encoder, decoder = Encoder(model), Decoder(model)
     payloads = encoder.encode_batch(channels, bits, rank=rank)
     payload, out = payloads[0].copy(), decoder.decode(payloads[0], bits, rank=rank)
@@ -97,23 +114,26 @@ def _contests(case: Case) -> dict[tuple[str, str], tuple[np.ndarray, Call | None
         reports = np.array([np.frombuffer(stream.encode(h, bits, rank=rank), np.uint8) for h in channels])
         contests["encoder", "stream"] = into(stream.encode_into, channels, payload)
         contests["decoder", "stream"] = into(decoder.stream().decode_into, reports, out)
-        contests["encoder", "rank"] = channels, cycling(encoder.choose_rank, channels, bits, 10.0)
+        contests["encoder", "rank"] = channels, cycling(encoder.choose_rank, channels, bits, SNR_DB)
+    if drives is not None:
+        update = Predictor(model, drives.shape[1]).update_into
+        contests["predictor", "predict"] = drives, cycling(update, drives, np.empty_like(drives[0]))
+        contests["predictor", "whole job"] = drives, _whole_job(model, drives, bits)
     return contests
 
 
 def _measure(
     name: str, case: Case, programs: dict[str, Path], images: dict[str, bytes], seconds: float
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    latencies, runs = [], {side: list[Run]() for side in SIDES}
-    for (side, mode), (inputs, python) in _contests(case).items():
-        in_c, in_python, program = [], [], programs[side]
+    latencies, runs = [], dict[str, list[Run]]()
+    tables = {part: images["decoder.tables" if part == "decoder" else "encoder.tables"] for part in PARTS}
+    for (part, mode), (inputs, python) in _contests(case).items():
+        in_c, in_python, program = [], [], programs[part]
         for _ in range(_TURNS):  # in turns, so that a noisy machine treats both alike
-            in_c.append(
-                run_c([program], program.parent, images[f"{side}.tables"], case, inputs, mode, seconds)
-            )
+            in_c.append(run_c([program], program.parent, tables[part], case, inputs, mode, seconds))
             in_python += race({0: python}, seconds).values() if python else []
-        runs[side] += in_c
-        row = {"model": name, "side": side, "call": mode}
+        runs.setdefault(part, []).extend(in_c)
+        row = {"model": name, "program": part, "call": mode}
         for language, times in (("C", [one.microseconds for one in in_c]), ("Python", in_python)):
             for label, share in (("p50", 0.5), ("p99", 0.99)):
                 row[f"{language} {label}"] = (
@@ -123,14 +143,16 @@ def _measure(
     return latencies, [
         {
             "model": name,
-            "side": side,
-            "program KB": round(programs[side].stat().st_size / 1e3),
-            "image KB": round(len(images[f"{side}.tables"]) / 1e3),
-            "state KB": round(runs[side][0].state_bytes / 1e3),
-            "stack KB": f"{max(one.stack_bytes for one in runs[side]) / 1e3:.1f}",
-            "first result ms": f"{np.median([one.first_ms for one in runs[side]]):.1f}",
+            "program": part,
+            "code KB": round(programs[part].stat().st_size / 1e3),
+            "image KB": round(len(tables[part]) / 1e3),
+            "state KB": round(done[0].state_bytes / 1e3),
+            "stream KB": round(done[0].stream_bytes / 1e3),
+            "predictor KB": round(done[0].predictor_bytes / 1e3),
+            "stack KB": f"{max(one.stack_bytes for one in done) / 1e3:.1f}",
+            "first result ms": f"{np.median([one.first_ms for one in done]):.1f}",
         }
-        for side in SIDES
+        for part, done in runs.items()
     ]
 
 
@@ -139,9 +161,23 @@ def _cases(options: argparse.Namespace) -> dict[str, Case]:
     channels = estimates(cell.downlink[:_NUM_CHANNELS])
     cases = {codec: Case(cell.train(codec=codec), channels, 2048) for codec in CODECS}
     users = max(options.samples // _NUM_REPORTS, _NUM_CHANNELS // 4)
-    ports = simulated_cell((16, 2), 52, users, reports=_NUM_REPORTS, **like_nr(52, ue_antennas=4))
-    reports = estimates(ports.downlink).reshape(-1, 4, 32, 52)[:_NUM_CHANNELS]
-    return cases | {"rank 2": Case(ports.train(codec="adaptive", subband=4, max_bits=600), reports, 539, 2)}
+    settings = like_nr(52, ue_antennas=4)
+    ports = simulated_cell((16, 2), 52, users, reports=_NUM_REPORTS, **settings)
+    driving = simulate(
+        _NUM_CHANNELS // _DRIVE_REPORTS,
+        link="downlink",
+        array=(16, 2),
+        num_subcarriers=52,
+        seed=1,
+        reports=_DRIVE_REPORTS,
+        speed_kmh=_DRIVING_KMH,
+        **settings,
+    )
+    reports, drives = (
+        estimates(sequences).reshape(-1, 4, 32, 52)[:_NUM_CHANNELS] for sequences in (ports.downlink, driving)
+    )
+    model = ports.train(codec="adaptive", subband=4, max_bits=600)
+    return cases | {"precoder": Case(model, reports, 539, 2, drives)}
 
 
 def main(options: argparse.Namespace) -> None:
@@ -150,8 +186,8 @@ def main(options: argparse.Namespace) -> None:
         folder = Path(name)
         library = export_all(cases["pca"].model, folder, target)["libcsifb.so"]
         programs = {
-            side: build_program(folder, target, PROGRAM, f"-D{side.upper()}", "libcsifb.a", name=side)
-            for side in SIDES
+            part: build_program(folder, target, PROGRAM, f"-D{part.upper()}", "libcsifb.a", name=part)
+            for part in PARTS
         }
         results = [
             _measure(

@@ -8,7 +8,12 @@ from csifb_kernel._api import kernels
 from csifb_kernel._api.encoder import linear_snr
 from csifb_kernel._codecs.memory import Memory
 from csifb_kernel._compute.jit import inline
-from csifb_kernel._compute.structs import Packed, pack, unpack
+from csifb_kernel._compute.structs import Packed, pack, part, unpack
+from csifb_kernel._dsp.cells import new_grid
+from csifb_kernel._format.geometry import Geometry
+from csifb_kernel._prediction import entry as prediction
+from csifb_kernel._prediction import memory as predictor
+from csifb_kernel._statuses import OK
 
 
 class Call(NamedTuple):
@@ -23,7 +28,21 @@ class Call(NamedTuple):
     snr_db: float
 
 
+class Update(NamedTuple):
+    """`struct update` in c/predict.c."""
+
+    memory: predictor.Memory
+    shape: tuple[int, int, int]
+    h: np.ndarray  # flat, as `out` is
+    out: np.ndarray
+
+
+# Only the types of these matter.
+_GRID = new_grid(Geometry((1, 1), 1))
+_MEMORY = predictor.new_memory(_GRID, 1, 0.0)
 EXAMPLE_CALL = pack(Call(*kernels.NO_MEMORY, kernels.REPORTS, kernels.PAYLOADS, 0, 0, 0.0))
+EXAMPLE_GRID, EXAMPLE_MEMORY = pack(_GRID), pack(_MEMORY)
+EXAMPLE_UPDATE = pack(Update(_MEMORY, (1, 1, 1), _MEMORY.values, _MEMORY.values))
 
 
 def _from_source(function: Any) -> Any:
@@ -53,3 +72,19 @@ def choose_rank(state: Packed, arguments: Packed) -> int:
     call = unpack(arguments)
     status, rank = _choose_rank(state, call.reports[0], call.bits, _linear_snr(call.snr_db), call.rank)
     return status or -rank
+
+
+def update_predictor(grid: Packed, arguments: Packed) -> int:
+    call = unpack(arguments)
+    h, out = part(call.h, 0, call.shape), part(call.out, 0, call.shape)
+    return prediction.predict(unpack(grid), call.memory, len(h), h, out)
+
+
+def skip_estimate(memory: Packed) -> int:
+    prediction.skip(unpack(memory))
+    return OK
+
+
+def reset_predictor(memory: Packed) -> int:
+    prediction.reset(unpack(memory))
+    return OK

@@ -2,13 +2,16 @@
 
 import struct
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from csifb_kernel import Model
-from csifb_kernel._api.kernels import State
 from csifb_kernel._compute.buffers import allocations, round_up
 from csifb_kernel._compute.structs import as_word, is_table, leaves
+from csifb_kernel._dsp.cells import Grid, new_grid
+from csifb_kernel._format.geometry import MAX_UE_ANTENNAS
+from csifb_kernel._prediction.memory import memory_sizes
 
 from .layouts import SIDES, layout_of, new_state
 
@@ -16,7 +19,7 @@ IMAGES = tuple(f"{side}.tables" for side in SIDES)
 _ALIGNMENT = 64
 _MAGIC = b"CSIFBIMG"
 _SEAL = struct.Struct("<8s32s3Q")  # the magic, the build, the size and two sums
-_FACTS = struct.Struct("<32s16Q")
+_FACTS = struct.Struct(f"<32s17Q{2 * MAX_UE_ANTENNAS}Q")
 _NUMBER, _IN_TABLES, _IN_SCRATCH = range(3)
 
 
@@ -34,10 +37,10 @@ class _Region:
                 self.content[start : start + view.nbytes] = view.tobytes()
 
 
-def _regions(state: State) -> tuple[_Region, _Region]:
+def _regions(tree: Any) -> tuple[_Region, _Region]:
     """The tables, and the scratch. Its zeros come last, so that an image can leave them out."""
     blocks: dict[int, list[np.ndarray]] = {}
-    for leaf in leaves(state):
+    for leaf in leaves(tree):
         for key in allocations(leaf):
             blocks.setdefault(key, []).append(leaf)
     scratch = [views for views in blocks.values() if not is_table(views[0])]
@@ -51,13 +54,19 @@ def _sums(body: bytes) -> tuple[int, int]:
     return int(running[-1]), int(running.sum())
 
 
+def _predictor_sizes(grid: Grid | None) -> list[int]:
+    counts = range(1, MAX_UE_ANTENNAS + 1)
+    return [size for count in counts for size in (memory_sizes(grid, count) if grid else (0, 0))]
+
+
 def _image(model: Model, side: str, build: str) -> bytes:
     packed = new_state(model, side)
     state = packed.tree
-    tables, scratch = _regions(state)
+    grid = new_grid(model._codec.geometry) if side == "encoder" else None  # the predictor's tables
+    tables, scratch = _regions((state, grid))
     places = {key: (offset, _IN_TABLES) for key, offset in tables.offsets.items()}
     places |= {key: (offset, _IN_SCRATCH) for key, offset in scratch.offsets.items()}
-    words = [places.get(id(leaf), (as_word(leaf), _NUMBER)) for leaf in leaves(state)]
+    words = [places.get(id(leaf), (as_word(leaf), _NUMBER)) for leaf in leaves((state, grid))]
     values, kinds = zip(*words, strict=True)
     tables_at = round_up(_SEAL.size + _FACTS.size + 9 * len(words), _ALIGNMENT)
     facts = _FACTS.pack(
@@ -77,6 +86,8 @@ def _image(model: Model, side: str, build: str) -> bytes:
         tables_at + len(tables.content),
         len(scratch.content),
         scratch.offsets[id(state.kernel.input)] if side == "encoder" else 0,
+        len(packed),
+        *_predictor_sizes(grid),
     )
     initial = scratch.content[: round_up(len(scratch.content.rstrip(b"\0")), _ALIGNMENT)]
     head = facts + np.array(values, "<i8").tobytes() + bytes(kinds)

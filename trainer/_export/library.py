@@ -12,6 +12,8 @@ from csifb_kernel import CsifbError
 from csifb_kernel._codecs import memory
 from csifb_kernel._compute.cache import KernelCache
 from csifb_kernel._compute.subroutines import shortcuts_fit
+from csifb_kernel._format.geometry import MAX_UE_ANTENNAS
+from csifb_kernel._prediction import memory as predictor
 
 from .instructions import cpuid_masks
 from .layouts import SIDES
@@ -20,8 +22,9 @@ from .toolchain import target_flags, zig
 from .worker import run_at_width
 
 LIBRARIES = ("libcsifb.a", "libcsifb.so")
-# A static link takes only the objects that it needs, so a UE's program holds no decoder.
-_ENTRY_LAYER = ("processor", "state", "encode", "decode")
+# A static link takes only the objects that it needs, so a program holds only the parts that it calls.
+PARTS = (*SIDES, "predictor")
+_ENTRY_LAYER = ("processor", "state", "input", "encode", "decode", "predict")
 _C_FLAGS = (
     *("-std=c11", "-O2", "-g0", "-fPIC", "-fvisibility=hidden", "-fno-strict-aliasing"),
     # Each of these would call more of libc.
@@ -34,14 +37,14 @@ class Kernels(NamedTuple):
     layouts: list[int]
 
 
-def _compile(side: str, target: Target) -> Kernels:
+def _compile(part: str, target: Target) -> Kernels:
     """Numba has no public way to compile for another processor, so this has no fallback."""
     cause = "its compiler has changed"
     if shortcuts_fit():
         try:
             from .objects import compile_kernels
 
-            return Kernels(*compile_kernels(side, target))
+            return Kernels(*compile_kernels(part, target))
         except (AttributeError, ImportError, TypeError) as error:
             cause = str(error)
     raise CsifbError(
@@ -50,14 +53,14 @@ def _compile(side: str, target: Target) -> Kernels:
     )
 
 
-def _kernels(side: str, target: Target) -> Kernels:
+def _kernels(part: str, target: Target) -> Kernels:
     """From a cache beside Numba's, where there is one."""
-    key, cache = ((side, target), "", target.build), None
+    key, cache = ((part, target), "", target.build), None
     with contextlib.suppress(Exception):
         cache = KernelCache(_compile).entries
         if kernels := cache.load(key):
             return Kernels(*kernels)
-    kernels = run_at_width(target.lanes, _compile, side, target)
+    kernels = run_at_width(target.lanes, _compile, part, target)
     if cache:
         with contextlib.suppress(Exception):
             cache.save(key, kernels)
@@ -72,6 +75,10 @@ def _definitions(target: Target, layouts: list[int]) -> list[str]:
         "FIELD_COUNT": memory.NUM_FIELDS,
         "FIELD_IN_STEP": memory.IN_STEP,
         "FIELD_REFRESH": memory.REFRESH,
+        "MAX_UE_ANTENNAS": MAX_UE_ANTENNAS,
+        "MOST_AHEAD": predictor.MOST_AHEAD,
+        "PREDICTOR_FIELD_COUNT": predictor.NUM_FIELDS,
+        "PREDICTOR_FIELD_AHEAD": predictor.AHEAD,
         "NEEDS": f'"{target.needs}"',
         "EXTENSIONS": f'"{",".join(["sse2", *target.extensions])}"',
         **cpuid_masks(target.extensions),
@@ -82,12 +89,12 @@ def _definitions(target: Target, layouts: list[int]) -> list[str]:
 def libraries(target: Target) -> dict[str, bytes]:
     """By file name."""
     with ThreadPoolExecutor() as pool:
-        sides = dict(zip(SIDES, pool.map(_kernels, SIDES, [target] * len(SIDES)), strict=True))
-    flags = _definitions(target, [layout for kernels in sides.values() for layout in kernels.layouts])
+        parts = dict(zip(PARTS, pool.map(_kernels, PARTS, [target] * len(PARTS)), strict=True))
+    flags = _definitions(target, [layout for kernels in parts.values() for layout in kernels.layouts])
     with tempfile.TemporaryDirectory(prefix="csifb-") as name:
         folder, machine = Path(name), target_flags(target)
-        for side, kernels in sides.items():
-            (folder / f"{side}_kernels.o").write_bytes(kernels.code)
+        for part, kernels in parts.items():
+            (folder / f"{part}_kernels.o").write_bytes(kernels.code)
         for unit in _ENTRY_LAYER:
             zig(folder, "cc", *machine, *_C_FLAGS, *flags, "-c", C_SOURCES / f"{unit}.c", "-o", f"{unit}.o")
         objects = sorted(path.name for path in folder.glob("*.o"))

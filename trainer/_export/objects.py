@@ -1,7 +1,7 @@
-"""One side's kernels as an object file for a target, by way of Numba's LLVM IR."""
+"""The kernels of one of the library's parts as an object file for a target, by way of Numba's LLVM IR."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import binding, ir
@@ -11,7 +11,7 @@ from csifb_kernel._compute.shortcuts import Subroutine
 from csifb_kernel._compute.structs import Packed
 
 from . import entries
-from .layouts import layout_of, specimens
+from .layouts import SIDES, layout_of, specimens
 from .targets import Target
 
 _WORD = ir.IntType(64)
@@ -29,37 +29,59 @@ def _as_packed(builder: Any, kind: Any, words: Any) -> Any:
     return array._getvalue()
 
 
+def _emit_call(builder: Any, entry: Callable[..., int], examples: Sequence[Packed], pointers: Any) -> Any:
+    """End a C function with a call of `entry` on such structs. Returns the library that it calls."""
+    kinds = tuple(example.kind for example in examples)
+    result = Subroutine(None, entry, kinds, False)
+    arguments = [_as_packed(builder, *pair) for pair in zip(kinds, pointers, strict=True)]
+    status, value = registry.cpu_target.target_context.call_internal_no_propagate(
+        builder, result.descriptor, result.signature, arguments
+    )
+    builder.ret(builder.select(status.is_error, _WORD(INTERNAL), value))
+    return result.library
+
+
+def _add_function(module: Any, entry: Callable[..., int], *examples: Packed) -> Any:
+    """A C function that runs `entry` on a pointer to each struct. Returns the library that it calls."""
+    signature = ir.FunctionType(_WORD, [_WORD.as_pointer()] * len(examples))
+    function = ir.Function(module, signature, f"csifb_kernel_{entry.__name__}")
+    return _emit_call(ir.IRBuilder(function.append_basic_block()), entry, examples, function.args)
+
+
 def _add_dispatcher(module: Any, entry: Callable[..., int], states: list[Packed]) -> list[Any]:
     """A C function that runs `entry` as compiled for a layout. Returns the libraries that it calls."""
-    context, libraries = registry.cpu_target.target_context, []
-    function = ir.Function(module, _SIGNATURE, f"csifb_kernel_{entry.__name__}")
+    function, libraries = ir.Function(module, _SIGNATURE, f"csifb_kernel_{entry.__name__}"), []
     layout, *pointers = function.args
     start, unknown = (ir.IRBuilder(function.append_basic_block()) for _ in range(2))
     switch = start.switch(layout, unknown.block)
     unknown.unreachable()  # csifb_init has refused it
     for state in states:
-        kinds, builder = (state.kind, entries.EXAMPLE_CALL.kind), ir.IRBuilder(function.append_basic_block())
+        builder = ir.IRBuilder(function.append_basic_block())
         switch.add_case(_WORD(layout_of(state)), builder.block)
-        result = Subroutine(None, entry, kinds, False)
-        arguments = [_as_packed(builder, *pair) for pair in zip(kinds, pointers, strict=True)]
-        status, value = context.call_internal_no_propagate(
-            builder, result.descriptor, result.signature, arguments
-        )
-        builder.ret(builder.select(status.is_error, _WORD(INTERNAL), value))
-        libraries.append(result.library)
+        libraries.append(_emit_call(builder, entry, (state, entries.EXAMPLE_CALL), pointers))
     return libraries
 
 
-def _link(side: str, states: list[Packed]) -> Any:
+def _add_entries(module: Any, part: str, states: list[Packed]) -> list[Any]:
+    if part == "predictor":
+        return [
+            _add_function(module, entries.update_predictor, entries.EXAMPLE_GRID, entries.EXAMPLE_UPDATE),
+            _add_function(module, entries.skip_estimate, entries.EXAMPLE_MEMORY),
+            _add_function(module, entries.reset_predictor, entries.EXAMPLE_MEMORY),
+        ]
+    if part == "decoder":
+        return _add_dispatcher(module, entries.decode, states)
     ranked = [state for state in states if state.tree.limits.max_ue_antennas > 1]
-    jobs = (
-        {entries.encode: states, entries.choose_rank: ranked}
-        if side == "encoder"
-        else {entries.decode: states}
-    )
-    dispatchers = registry.cpu_target.target_context.create_module(side)
-    libraries = [library for job in jobs.items() for library in _add_dispatcher(dispatchers, *job)]
-    module = binding.parse_assembly(str(dispatchers))
+    return [
+        *_add_dispatcher(module, entries.encode, states),
+        *_add_dispatcher(module, entries.choose_rank, ranked),
+    ]
+
+
+def _link(part: str, states: list[Packed]) -> Any:
+    functions = registry.cpu_target.target_context.create_module(part)
+    libraries = _add_entries(functions, part, states)
+    module = binding.parse_assembly(str(functions))
     for library in libraries:
         module.link_in(library._get_module_for_linking())
     module = binding.parse_assembly(_EXCEPTION.sub("null", str(module)))
@@ -71,7 +93,7 @@ def _link(side: str, states: list[Packed]) -> Any:
     return module
 
 
-def compile_kernels(side: str, target: Target) -> tuple[bytes, list[int]]:
+def compile_kernels(part: str, target: Target) -> tuple[bytes, list[int]]:
     """The object file, and its layouts. The process must have the target's vector width."""
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
@@ -79,8 +101,8 @@ def compile_kernels(side: str, target: Target) -> tuple[bytes, list[int]]:
     machine = binding.Target.from_triple(triple).create_target_machine(
         target.cpu, target.features, opt=3, reloc="pic", codemodel="small"
     )
-    states = specimens(side)
-    module = _link(side, states)
+    states = specimens(part) if part in SIDES else []  # one predictor serves every model
+    module = _link(part, states)
     module.triple, module.data_layout = triple, str(machine.target_data)
     tuning = binding.create_pipeline_tuning_options(speed_level=3)
     passes = binding.create_pass_builder(machine, tuning)

@@ -63,9 +63,9 @@ class Export:
         self.host = self.build(Path(__file__).with_name("host.c"))
         self.images = functools.cache(self._images)
 
-    def build(self, source, *more):
+    def build(self, source, *more, **options):
         """Returns the command that runs it."""
-        return [*self.emulator, build_program(self.folder, self.target, source, *more)]
+        return [*self.emulator, build_program(self.folder, self.target, source, *more, **options)]
 
     def _images(self, model):
         if self.target.lanes == LANES:  # which spares a process

@@ -15,6 +15,10 @@ SUFFIXES = {"complex64": "", "int16": "_i16", "uint16": "_bf16"}
 _ALLOCATE, _FREE, _WRITE, _READ, _PROTECT, _CALL = range(6)
 
 
+def _entries(h):
+    return h.size // (1 if h.dtype.kind == "c" else 2)
+
+
 class Remote:
     def __init__(self, command):
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
@@ -89,8 +93,7 @@ class Side:
         )
 
     def try_encode(self, h, bits, rank=None, stream=None):
-        out, entries = np.full((bits + 7) // 8, 0x55, np.uint8), h.size // (1 if h.dtype.kind == "c" else 2)
-        given = h.tobytes(), entries, bits
+        out, given = np.full((bits + 7) // 8, 0x55, np.uint8), (h.tobytes(), _entries(h), bits)
         return self._call("encode", SUFFIXES[h.dtype.name], stream, given, rank, (out, len(out))), bytes(out)
 
     def try_decode(self, payload, bits, rank=None, stream=None):
@@ -108,9 +111,40 @@ class Side:
         return out
 
     def choose_rank(self, h, bits, snr_db, max_rank):
-        rank, entries = np.zeros(1, np.int32), h.size // (1 if h.dtype.kind == "c" else 2)
+        rank, entries = np.zeros(1, np.int32), _entries(h)
         name = "choose_rank" + SUFFIXES[h.dtype.name]
         status = self.remote.status(
             name, self.state, h.tobytes(), entries, bits, float(snr_db), max_rank, rank
         )
         return int(rank[0]) if status == "OK" else status
+
+
+class RemotePredictor:
+    """A predictor for an encoder's `Side`, with the methods of Python's."""
+
+    def __init__(self, side, ue_antennas, ahead=1):
+        self._remote, self._state, self._shape = side.remote, side.state, (ue_antennas, *side.shape)
+        self.size = side.remote.value("predictor_bytes", side.state, ue_antennas)
+        self.address = side.remote.place(b"\xff" * self.size)
+        self._succeed("init", self.size, side.state, ue_antennas, float(ahead))
+
+    def _succeed(self, verb, *arguments):
+        assert self._remote.status(f"predictor_{verb}", self.address, *arguments) == "OK"
+
+    def content(self):
+        return self._remote.read(self.address, self.size)
+
+    def try_update(self, h):
+        name, out = "predictor_update" + SUFFIXES[h.dtype.name], np.full(self._shape, np.nan, np.complex64)
+        return self._remote.status(name, self._state, self.address, h.tobytes(), _entries(h), out), out
+
+    def update(self, h):
+        status, out = self.try_update(h)
+        assert status == "OK"
+        return out
+
+    def skip(self):
+        self._succeed("skip")
+
+    def reset(self):
+        self._succeed("reset")

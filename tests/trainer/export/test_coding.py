@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bench.c_library import as_bfloat16, as_int16
-from csifb_kernel import Decoder, Encoder, Model
+from csifb_kernel import CsifbError, Decoder, Encoder, Model
 from csifb_kernel._format.feedback import Feedback
 from csifb_trainer import simulate, train
 from tests.support import ARRAY, FROZEN, KINDS, MAX_BITS, SUBCARRIERS, downlink, error_db, gaussian, trained
@@ -136,7 +136,60 @@ def test_streams_are_interchangeable(sides, kind, rank):
     assert changes >= len(users)
 
 
-def test_a_stream_recovers_from_a_loss(sides, remote):
+@pytest.mark.parametrize("name", ["v2-adaptive", "v2-precoder", "v3-adaptive", "v3-precoder"])
+@pytest.mark.parametrize("lost", [{2, 9, 10, 11}, {0, 1}], ids=["later", "first"])
+def test_a_lossy_stream_is_that_of_python(sides, remote, name, lost):
+    model = Model.load(FROZEN / f"{name}.csifb")
+    (ue, bs), bits, rank = sides(model), min(model.max_bits, 120), 2 if model.subband else None
+    size = {"array": model.array, "num_subcarriers": model.shape[1]}
+    user = simulate(1, link="downlink", ue_antennas=rank, reports=16, speed_kmh=1, seed=2, **size)[0]
+    sender, in_c, in_python, statuses = ue.stream(), bs.stream(), Decoder(model).stream(), set()
+    for number, h in enumerate(user):
+        payload = ue.encode(h, bits, rank, sender)
+        if number in lost:
+            assert remote.status("stream_lost", in_c) == "OK"
+            in_python.lost()
+            continue
+        status, out = bs.try_decode(payload, bits, rank, in_c)
+        statuses.add(status)
+        if status == "NO_ESTIMATE":
+            assert np.isnan(out).all()
+            with pytest.raises(CsifbError, match="no estimate yet"):
+                in_python.decode(payload, bits, rank=rank)
+        else:
+            assert_same_channels(out, in_python.decode(payload, bits, rank=rank))
+        assert remote.value("stream_in_step", in_c) % 2**32 == in_python.in_step == (status == "OK")
+    assert ("NO_ESTIMATE" if 0 in lost else "OUT_OF_STEP") in statuses
+
+
+def test_a_stream_with_no_refresh_heals_by_itself(sides, remote):
+    """The user stands still, and the first four reports are lost."""
+    (ue, bs), h = sides(trained(**KINDS["adaptive"])), downlink()[0]
+    sender, whole, lossy = ue.stream(), bs.stream(), bs.stream()
+    errors = []
+    for number in range(40):
+        payload = ue.encode(h, 100, stream=sender)
+        expected = bs.decode(payload, 100, stream=whole)
+        if number < 4:
+            assert remote.status("stream_lost", lossy) == "OK"
+        else:
+            status, out = bs.try_decode(payload, 100, stream=lossy)
+            errors += [error_db(expected, out)] if status == "OUT_OF_STEP" else []
+    assert len(errors) > 30 and errors[-1] < min(errors[0] - 10, -20)
+
+
+def test_a_version_2_stream_holds_its_estimate(sides, remote):
+    model = Model.load(FROZEN / "v2-adaptive.csifb")
+    (ue, bs), bits = sides(model), min(model.max_bits, 100)
+    h, sender, receiver = downlink(model.array, model.shape[1])[0], ue.stream(), bs.stream()
+    held = bs.decode(ue.encode(h, bits, stream=sender), bits, stream=receiver)
+    assert remote.status("stream_lost", receiver) == "OK"
+    for _ in range(2):
+        status, out = bs.try_decode(ue.encode(h, bits, stream=sender), bits, stream=receiver)
+        assert (status, out.tobytes()) == ("OUT_OF_STEP", held.tobytes())
+
+
+def test_an_intra_report_brings_a_stream_into_step(sides, remote):
     (ue, bs), h = sides(trained(**KINDS["adaptive"])), downlink()[0]
     sender, receiver = ue.stream(refresh=4), bs.stream()
 

@@ -126,6 +126,9 @@ def test_a_rank_2_encoder_at_32_ports_is_small(export, tmp_path):
     for lanes in (2, 4, 8):  # whatever this processor has
         image = run_at_width(lanes, images, model, export.target.build)["encoder.tables"]
         assert len(image) + scratch_bytes(image) + besides_scratch <= 400e3, lanes
+    predicting = export.build(PROGRAM, "-DPREDICTOR", "libcsifb.a", name="predicting")
+    runs.append(run_c(predicting, tmp_path, export.images(model)[0], case, case.channels, "whole job", 0))
+    assert program[-1].stat().st_size + 10e3 < predicting[-1].stat().st_size <= 400e3
     assert all(500 < one.stack_bytes <= 16e3 for one in runs)
 
 

@@ -70,11 +70,15 @@ def test_every_call_is_safe_on_the_oldest_processor(x86, emulator):
             (f"encode_ranked{suffix}", h, entries, 64, 1, payload, 8),
             (f"stream_encode{suffix}", stream, h, entries, 64, 1, payload, 8),
             (f"choose_rank{suffix}", h, entries, 64, 10.0, 4, np.zeros(1, np.int32)),
+            (f"predictor_update{suffix}", stream, h, entries, out),
         ]
     assert {remote.status(name, state, *arguments) for name, *arguments in calls} == {"BAD_STATE"}
     assert remote.status("stream_init", stream, 1 << 16, state, 0) == "BAD_STATE"
     assert remote.status("stream_lost", stream) == remote.status("stream_reset", stream) == "BAD_STREAM"
     assert remote.value("stream_bytes", state) == remote.value("stream_in_step", stream) % 2**32 == 0
+    assert remote.status("predictor_init", stream, 1 << 16, state, 1, 1.0) == "BAD_STATE"
+    assert {remote.status(f"predictor_{verb}", stream) for verb in ("skip", "reset")} == {"BAD_PREDICTOR"}
+    assert remote.value("predictor_bytes", state, 1) == 0
     remote.close()
 
 
@@ -91,6 +95,7 @@ def check(exports, emulator, tmp_path):
             "-fno-stack-protector",
             "-nostdlib",
             "-DFIELD_COUNT=1",
+            "-DMAX_UE_ANTENNAS=1",
         )
         zig(tmp_path, "cc", *flags, *macros, f"-I{C_SOURCES}", "check.c", "-o", "check")
 

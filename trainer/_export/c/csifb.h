@@ -2,14 +2,17 @@
  *
  * The caller owns all memory. No call allocates, waits, does I/O or touches a global.
  *
- *   image   One side's tables for one model: encoder.tables or decoder.tables. It is only read, so it
- *           may be mapped from a file or linked in, and any number of states may share it.
- *   state   Scratch for one call at a time: give each thread its own. It points into its image and
- *           into itself, so both must stay where they are. There is nothing to release.
- *   stream  What one side remembers of one UE's reports. It works with any state of the same side
- *           and model, one call at a time, and it may be copied or moved.
+ *   image      One side's tables for one model: encoder.tables or decoder.tables. It is only read, so it
+ *              may be mapped from a file or linked in, and any number of states may share it.
+ *   state      Scratch for one call at a time: give each thread its own. It points into its image and
+ *              into itself, so both must stay where they are. There is nothing to release.
+ *   stream     What one side remembers of one UE's reports. It works with any state of the same side
+ *              and model, one call at a time, and it may be copied or moved.
+ *   predictor  What one UE remembers of its channel estimates. It works with any encoder's state of the
+ *              same model, one call at a time, and it may be copied or moved.
  *
- * All three must be aligned to CSIFB_ALIGNMENT bytes, and no two buffers of a call may overlap.
+ * All four must be aligned to CSIFB_ALIGNMENT bytes. No two buffers of a call may overlap, unless its
+ * comment says so.
  *
  * An image is a build product, not a stored format: keep the model, and export it again for each new
  * library. It is trusted like the library itself. Its checksum finds accidents, not forgeries.
@@ -34,27 +37,29 @@ extern "C" {
 #define CSIFB_ALIGNMENT 64
 #define CSIFB_PAYLOAD_BYTES(bits) (((size_t)(bits) + 7) / 8)
 
-/* What the calls return. A call that refuses leaves its output and its stream as they were. */
+/* What the calls return. A call that refuses leaves its output, stream and predictor as they were. */
 enum csifb_status {
     CSIFB_OK = 0,
-    CSIFB_BAD_SHAPE = 1,    /* `entries` does not suit the model and the rank */
+    CSIFB_BAD_SHAPE = 1,    /* `entries` or `ue_antennas` does not suit the model, rank or predictor */
     CSIFB_BAD_LENGTH = 2,   /* `bits` is outside the model's range, or under 24 for each layer */
     CSIFB_BAD_BUFFER = 3,   /* `out_bytes` is too small, or `payload_bytes` is not the payload's size */
     CSIFB_NOT_FINITE = 4,   /* the channel holds NaN or infinity, or `snr_db` is NaN */
     CSIFB_ALL_ZERO = 5,     /* the channel has no direction to report */
     CSIFB_BAD_RANK = 6,     /* the model, or the number of UE antennas, does not allow this rank */
-    CSIFB_OUT_OF_STEP = 7,  /* a report was lost since the last intra one: `out` is the best estimate so far */
+    CSIFB_OUT_OF_STEP = 7,  /* a loss since the last intra report: `out` is the best estimate so far */
     CSIFB_NO_ESTIMATE = 8,  /* the same, but there is no estimate yet */
 
     CSIFB_BAD_POINTER = 32, /* a pointer is null or misaligned */
     CSIFB_BAD_IMAGE = 33,   /* it is no image, is cut short or is damaged */
     CSIFB_OTHER_BUILD = 34, /* the image is for another version of csifb or another target */
-    CSIFB_TOO_SMALL = 35,   /* the memory for a state or a stream is too small */
+    CSIFB_TOO_SMALL = 35,   /* the memory for a state, a stream or a predictor is too small */
     CSIFB_BAD_STATE = 36,   /* the state is not initialised, has been moved, or is the other side's */
     CSIFB_BAD_STREAM = 37,  /* the stream is not initialised, or is another side's or model's */
     CSIFB_NO_STREAMS = 38,  /* the model has no streams: they take the adaptive codec */
-    CSIFB_INTERNAL = 39,    /* a fault in csifb: report it, and initialise the stream again */
-    CSIFB_BAD_PROCESSOR = 40 /* this processor or its system lacks instructions that the library uses */
+    CSIFB_INTERNAL = 39,    /* a fault in csifb: report it, and initialise the stream or predictor again */
+    CSIFB_BAD_PROCESSOR = 40, /* this processor or its system lacks instructions that the library uses */
+    CSIFB_BAD_PREDICTOR = 41, /* the predictor is not initialised, or is another model's */
+    CSIFB_BAD_AHEAD = 42      /* `ahead` is not a number from 0 to 4 */
 };
 
 /* A line of constant text for any status. */
@@ -82,7 +87,8 @@ int csifb_image_info(const void *image, size_t image_bytes, struct csifb_info *i
 size_t csifb_state_bytes(const void *image, size_t image_bytes);
 
 /* Checks the processor and a whole image, and makes an encoder's or a decoder's state from it. Only a
- * call with such a state uses the target's instructions, so all else is safe on an older processor. */
+ * call with such a state, or with a predictor that it started, uses the target's instructions, so all
+ * else is safe on an older processor. */
 int csifb_init(void *state, size_t state_bytes, const void *image, size_t image_bytes);
 
 /* ---- Separate reports ---- */
@@ -126,7 +132,11 @@ int csifb_choose_rank_bf16(void *state, const uint16_t *h, size_t entries, int b
 
 /* ---- Streams ----
  * Each report is coded against the last, so each UE takes a stream on each side. Only a stream can
- * read a stream's payloads. */
+ * read a stream's payloads.
+ *
+ * With a model of format version 3, which is what training writes, a stream carries on through lost reports
+ * and heals by itself, so `refresh` should be 0. With a version 2 model the decoder holds its last good
+ * estimate from a loss until an intra report arrives, so that model needs a `refresh`. */
 
 /* The size of a stream for this state, a multiple of CSIFB_ALIGNMENT. It is 0 if the state is refused
  * or the model has no streams. */
@@ -144,19 +154,47 @@ int csifb_stream_encode_i16(void *state, void *stream, const int16_t *h, size_t 
 int csifb_stream_encode_bf16(void *state, void *stream, const uint16_t *h, size_t entries, int bits, int rank,
                              uint8_t *out, size_t out_bytes);
 
-/* As csifb_decode_ranked. It may also return CSIFB_OUT_OF_STEP or CSIFB_NO_ESTIMATE. */
+/* As csifb_decode_ranked. It may also return CSIFB_OUT_OF_STEP, which is no refusal: use `out`, and go on
+ * passing every report that arrives. With CSIFB_NO_ESTIMATE, `out` is not written. */
 int csifb_stream_decode(void *state, void *stream, const uint8_t *payload, size_t payload_bytes, int bits,
                         int rank, float *out, size_t entries);
 
 /* For an encoder's stream: the next report is intra. */
 int csifb_stream_reset(void *stream);
 
-/* For a decoder's stream: a report did not arrive. */
+/* For a decoder's stream: a report failed its CRC or did not arrive. */
 int csifb_stream_lost(void *stream);
 
-/* Not a status: 1 if a decoder's stream is in step, otherwise 0. It is 0 at the start and after
- * csifb_stream_lost, until an intra report arrives. */
+/* Not a status: 1 if a decoder's stream is in step, otherwise 0. It is 0 at the start, after
+ * csifb_stream_lost, and once a report shows that an intra one was missed. It stays 0 until an intra report
+ * arrives, even if the estimate has healed meanwhile. */
 int csifb_stream_in_step(const void *stream);
+
+/* ---- Prediction ----
+ * A predictor takes one UE's channel estimates, which must come at equal intervals, and gives the channel
+ * for the time at which the report will be used. It takes an encoder's state, of any model. */
+
+/* The size of a predictor for this state, a multiple of CSIFB_ALIGNMENT. It is 0 if the state is refused
+ * or `ue_antennas` is not from 1 to 8. */
+size_t csifb_predictor_bytes(const void *state, int ue_antennas);
+
+/* Starts a predictor that looks `ahead` intervals past the newest estimate. That is any number from 0 to 4,
+ * and 0 only removes noise. */
+int csifb_predictor_init(void *predictor, size_t predictor_bytes, const void *state, int ue_antennas,
+                         double ahead);
+
+/* Takes the newest estimate, and writes the prediction, which continues that estimate's scale, common phase
+ * and timing. Both are [ue_antenna][antenna][subcarrier], with `entries` complex entries. If `h` holds
+ * floats, `out` may be `h`. After CSIFB_NOT_FINITE or CSIFB_ALL_ZERO, call csifb_predictor_skip. */
+int csifb_predictor_update(void *state, void *predictor, const float *h, size_t entries, float *out);
+int csifb_predictor_update_i16(void *state, void *predictor, const int16_t *h, size_t entries, float *out);
+int csifb_predictor_update_bf16(void *state, void *predictor, const uint16_t *h, size_t entries, float *out);
+
+/* An estimate is missing. */
+int csifb_predictor_skip(void *predictor);
+
+/* Forgets all estimates, as after a change of cell. */
+int csifb_predictor_reset(void *predictor);
 
 #ifdef __cplusplus
 }

@@ -1,11 +1,16 @@
-/* What the entry layer shares. library.py defines BUILD, LAYOUTS, NEEDS, EXTENSIONS and the FIELD
- * names. This layer is compiled for the oldest processor of its architecture. */
+/* What the entry layer shares. library.py defines the macros that no file here does, such as BUILD
+ * and FIELD_COUNT. This layer is compiled for the oldest processor of its architecture. */
 #pragma GCC visibility push(default)
 #include "csifb.h"
 #pragma GCC visibility pop
 
 enum side { ENCODER, DECODER };
 enum word_kind { NUMBER, IN_TABLES, IN_SCRATCH };
+
+/* The lengths of a predictor's two arrays. */
+struct predictor_sizes {
+    uint64_t history, values;
+};
 
 /* As image.py writes it. The words are the kernels' struct, with an offset for each address. A byte
  * for each word's kind follows them, then the tables, then any start of the scratch that is not zero. */
@@ -15,6 +20,8 @@ struct image {
     char fingerprint[32];
     uint64_t side, layout, nx, ny, subcarriers, subband, min_bits, max_bits, max_rank, max_ue_antennas;
     uint64_t memory_size, num_words, tables_at, initial_at, scratch_bytes, input_at;
+    uint64_t grid_at; /* in an encoder's image, the word at which the predictor's struct starts */
+    struct predictor_sizes predictor_sizes[MAX_UE_ANTENNAS]; /* from one UE antenna up */
     uint64_t words[];
 };
 
@@ -47,6 +54,13 @@ struct call {
     double snr_db;
 };
 
+/* A channel as the caller gave it. */
+struct input {
+    enum { FLOAT, INT16, BFLOAT16 } format;
+    const void *parts;
+    size_t entries;
+};
+
 typedef int64_t kernel(uint64_t layout, const uint64_t *words, const struct call *call);
 kernel csifb_kernel_encode, csifb_kernel_decode, csifb_kernel_choose_rank;
 
@@ -61,9 +75,19 @@ int csifb_processor_suits(void);
 
 #define STREAM_MARK(side) (UINT64_C(0x4D52544246495343) + (side))
 
+static inline size_t round_up(size_t bytes)
+{
+    return (bytes + CSIFB_ALIGNMENT - 1) / CSIFB_ALIGNMENT * CSIFB_ALIGNMENT;
+}
+
 static inline int is_aligned(const void *pointer, size_t alignment)
 {
     return pointer && (uintptr_t)pointer % alignment == 0;
+}
+
+static inline int is_input_aligned(struct input h)
+{
+    return is_aligned(h.parts, h.format == FLOAT ? sizeof(float) : sizeof(uint16_t));
 }
 
 static inline int check_state(const struct state *state)
@@ -72,11 +96,20 @@ static inline int check_state(const struct state *state)
     return state->self == state ? CSIFB_OK : CSIFB_BAD_STATE;
 }
 
+static inline int check_side(const struct state *state, enum side side)
+{
+    int status = check_state(state);
+    return status ? status : state->image->side == side ? CSIFB_OK : CSIFB_BAD_STATE;
+}
+
 static inline int check_stream(const struct stream *stream, enum side side)
 {
     if (!is_aligned(stream, CSIFB_ALIGNMENT)) return CSIFB_BAD_POINTER;
     return stream->mark == STREAM_MARK(side) ? CSIFB_OK : CSIFB_BAD_STREAM;
 }
+
+/* The channel itself if it holds floats, or else `spare` with its conversion. */
+const float *csifb_as_floats(struct input h, float *spare);
 
 /* In the place of a stream, for a separate report. */
 extern const struct stream csifb_alone;

@@ -32,11 +32,6 @@ static int check_image(const struct image *image, size_t bytes)
     return has_kernel(image->layout) ? CSIFB_OK : CSIFB_OTHER_BUILD;
 }
 
-static size_t round_up(size_t bytes)
-{
-    return (bytes + CSIFB_ALIGNMENT - 1) / CSIFB_ALIGNMENT * CSIFB_ALIGNMENT;
-}
-
 static size_t scratch_at(const struct image *image)
 {
     return round_up(sizeof(struct state) + image->num_words * sizeof(uint64_t));
@@ -147,10 +142,9 @@ int csifb_stream_in_step(const void *memory)
 int csifb_prepare(struct call *call, const struct state *state, enum side side, const struct stream *stream,
                   size_t entries, size_t most_layers)
 {
-    int status = check_state(state);
+    int status = check_side(state, side);
     if (status) return status;
     const struct image *image = state->image;
-    if (image->side != side) return CSIFB_BAD_STATE;
     if (stream != &csifb_alone) {
         if ((status = check_stream(stream, side))) return status;
         if (memcmp(stream->fingerprint, image->fingerprint, sizeof image->fingerprint))
@@ -171,9 +165,10 @@ int csifb_prepare(struct call *call, const struct state *state, enum side side, 
 const char *csifb_status_text(int status)
 {
     /* Arrays, since a table of pointers would be data that the loader writes to. */
-    static const char lines[][80] = {
+    static const char lines[][96] = {
         [CSIFB_OK] = "done",
-        [CSIFB_BAD_SHAPE] = "the number of entries does not suit the model and the rank",
+        [CSIFB_BAD_SHAPE] =
+            "the number of entries or of UE antennas does not suit the model, rank or predictor",
         [CSIFB_BAD_LENGTH] = "the number of bits is outside the model's range, or too few for the rank",
         [CSIFB_BAD_BUFFER] = "the payload's buffer has the wrong size for this number of bits",
         [CSIFB_NOT_FINITE] = "the input holds NaN or infinity",
@@ -181,14 +176,18 @@ const char *csifb_status_text(int status)
         [CSIFB_BAD_RANK] = "the model, or the number of UE antennas, does not allow this rank",
         [CSIFB_OUT_OF_STEP] = "an earlier report was lost, so this is the best estimate so far",
         [CSIFB_NO_ESTIMATE] = "this inter report needs an earlier one, and there is no estimate yet",
-        [CSIFB_BAD_POINTER] = "a pointer is null or misaligned: align images, states and streams to 64 bytes",
+        [CSIFB_BAD_POINTER] =
+            "a pointer is null or misaligned: align images, states, streams and predictors to 64 bytes",
         [CSIFB_BAD_IMAGE] = "this is no image, or it is cut short or damaged: copy or export it again",
         [CSIFB_OTHER_BUILD] = "the image is for another csifb version or target: export it with its library",
-        [CSIFB_TOO_SMALL] = "the memory is too small: see csifb_state_bytes and csifb_stream_bytes",
+        [CSIFB_TOO_SMALL] =
+            "the memory is too small: see csifb_state_bytes, csifb_stream_bytes and csifb_predictor_bytes",
         [CSIFB_BAD_STATE] = "the state is not initialised, has been moved, or is the other side's",
         [CSIFB_BAD_STREAM] = "the stream is not initialised, or is another side's or model's",
         [CSIFB_NO_STREAMS] = "the model has no streams: train a new one with the adaptive codec",
         [CSIFB_INTERNAL] = "a fault in csifb: report it",
+        [CSIFB_BAD_PREDICTOR] = "the predictor is not initialised, or is another model's",
+        [CSIFB_BAD_AHEAD] = "ahead must be a number of intervals from 0 to 4",
     };
     if (status == CSIFB_BAD_PROCESSOR)
         return "this processor or its system lacks instructions: the library needs " NEEDS
