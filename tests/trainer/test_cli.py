@@ -19,8 +19,10 @@ from tests.support import (
     KINDS,
     downlink,
     error_db,
+    likeness,
     moving,
     panel_model,
+    plain_layers,
     round_trip,
     run_python,
     trained,
@@ -144,6 +146,8 @@ def test_demo_reports_both_codecs(csifb):
     table = csifb("demo --samples 100 --array 4x2 --subcarriers 24 --max-bits 256").out
     assert re.findall(r"^ *(\w+) +256 +-[\d.]+ +-\d", table, re.MULTILINE) == ["pca", "adaptive"]
     assert re.findall(r"^ *(.+?) +113 +0\.\d", table, re.MULTILINE) == ["adaptive", "Type II"]
+    ((held, predicted),) = re.findall(r"30 km/h +111 +(\S+) +(\S+)", table)
+    assert float(predicted) > float(held) + 0.05
 
 
 def test_the_wrong_model_is_refused(csifb):
@@ -238,3 +242,12 @@ def test_every_public_name_loads(package):
     assert set(package.__all__) <= set(dir(package))
     assert [getattr(package, name).__name__ for name in package.__all__] == package.__all__
     assert not hasattr(package, "absent")
+
+
+def test_noise_leaves_given_layers_in_their_order(csifb):
+    layers = plain_layers(moving()[:, 0], 4, 2)
+    panel_model().save("model")
+    np.save("layers.npy", layers)
+    csifb("encode model layers.npy -o feedback --bits 600 --rank 2 --snr-db 10")
+    csifb("decode model feedback -o decoded.npy")
+    assert likeness(layers, np.load("decoded.npy")) > 0.85

@@ -14,6 +14,8 @@ from .output import print_table, say
 if TYPE_CHECKING:
     import numpy as np
 
+    from csifb_kernel import Model
+
 _SNR_DB, _TEST_SAMPLES = 10, 200
 _IMPAIRMENTS: dict[str, Any] = {"timing_offset": 2, "snr_spread_db": 10, "phase_seed": 1}
 _PHONES: dict[str, Any] = {
@@ -25,6 +27,8 @@ _PHONES: dict[str, Any] = {
     "ue_antennas": 4,
 }
 _SUBBAND, _RANK_2_BITS = 4, (113, 319)  # two of Type II's sizes
+_DRIVING: dict[str, Any] = {"ue_antennas": 2, "reports": 17, "speed_kmh": 30, "interval_s": 0.005}
+_DRIVING_USERS, _DRIVING_BITS, _SETTLING_REPORTS = 16, 111, 8
 
 
 def _median_microseconds(
@@ -82,17 +86,22 @@ def _channel_rows(
     ]
 
 
-def _precoder_rows(samples: int) -> list[dict[str, Any]]:
-    from .._evaluation.scores import evaluate
+def _precoder_model(samples: int) -> "Model":
     from .._learning.train import train
     from .._simulator.generator import simulate
 
     say("Training on phones with 4 antennas, and measuring rank 2 beside 5G's Type II")
     uplink = simulate(samples, **_PHONES)
-    downlink = simulate(min(samples, _TEST_SAMPLES // 2), link="downlink", seed=1, **_PHONES)
-    model = train(
+    return train(
         uplink, _PHONES["array"], max(_RANK_2_BITS), codec="adaptive", subband=_SUBBAND, snr_db=_SNR_DB
     )
+
+
+def _precoder_rows(model: "Model", samples: int) -> list[dict[str, Any]]:
+    from .._evaluation.scores import evaluate
+    from .._simulator.generator import simulate
+
+    downlink = simulate(min(samples, _TEST_SAMPLES // 2), link="downlink", seed=1, **_PHONES)
     summary = evaluate(
         model, downlink, _RANK_2_BITS, snr_db=_SNR_DB, rank=2, against={"type2": None}
     ).summary()
@@ -101,6 +110,20 @@ def _precoder_rows(samples: int) -> list[dict[str, Any]]:
         for rows in zip(summary["results"], summary["against"]["type2"], strict=True)
         for name, row in zip(("adaptive", "Type II"), rows, strict=True)
     ]
+
+
+def _driving_row(model: "Model") -> dict[str, Any]:
+    from .._evaluation.scores import evaluate
+    from .._simulator.generator import simulate
+
+    say("Predicting the channels of driving users")
+    users = simulate(_DRIVING_USERS, link="downlink", seed=1, **_PHONES | _DRIVING)
+    evaluation = evaluate(model, users, [_DRIVING_BITS], snr_db=_SNR_DB, ahead=1)
+    curves = {"SGCS without prediction": evaluation.variants["held"], "with prediction": evaluation.own}
+    return {"rank 1": f"{_DRIVING['speed_kmh']} km/h", "bits": _DRIVING_BITS} | {
+        heading: f"{curve.best[_DRIVING_BITS]['sgcs'][:, _SETTLING_REPORTS:].mean():.3f}"
+        for heading, curve in curves.items()
+    }
 
 
 def demo(
@@ -118,10 +141,14 @@ def demo(
     uplink = simulate(samples, array=panel, num_subcarriers=subcarriers)
     downlink = simulate(_TEST_SAMPLES, link="downlink", array=panel, num_subcarriers=subcarriers, seed=1)
     rows = [row for codec in LEARNERS for row in _channel_rows(codec, uplink, downlink, panel, max_bits)]
-    precoder_rows = _precoder_rows(max(samples // 2, 1))
+    phones = max(samples // 2, 1)
+    precoder = _precoder_model(phones)
+    precoder_rows, driving_row = _precoder_rows(precoder, phones), _driving_row(precoder)
     print_table(rows)
     print(
         f"\nImpairments: timing within {_IMPAIRMENTS['timing_offset']} samples, "
         f"SNRs within {_IMPAIRMENTS['snr_spread_db']} dB, and an unknown phase on each antenna.\n"
     )
     print_table(precoder_rows)
+    print(f"\nDriving users, with each report used {1e3 * _DRIVING['interval_s']:g} ms after its estimate:\n")
+    print_table([driving_row])

@@ -1,5 +1,6 @@
 """`csifb encode`."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -16,14 +17,32 @@ if TYPE_CHECKING:
 
     from csifb_kernel import Encoder
 
+    from .._channels.blocks import ChannelSet
+    from .._channels.prediction import Prediction
 
-def _by_sender(block: "np.ndarray", rank: int | None) -> "np.ndarray":
+
+def _estimates(
+    source: "ChannelSet", snr_db: float | None, seed: int, rank: int | None
+) -> Iterator["np.ndarray"]:
+    from .._channels.blocks import TESTING, as_reports, block_slices, observe
+    from .._channels.eigenvectors import keep_orthogonal
+
+    if snr_db is None:  # the encoder gets the file's own numbers, as it would from Python
+        yield from (source[rows] for rows in block_slices(source.shape))
+        return
+    for truth, noisy in observe(source, snr_db, seed, TESTING):
+        yield keep_orthogonal(as_reports(truth), as_reports(noisy)).reshape(noisy.shape) if rank else noisy
+
+
+def _by_sender(block: "np.ndarray", rank: int | None, prediction: "Prediction | None") -> "np.ndarray":
     """[user, report, sender, ...]. Without a rank, each UE antenna sends its own payloads."""
     from .._channels.blocks import as_sequences
 
     block = block.reshape(as_sequences(block.shape))
     if rank is None and not block.any(axis=(3, 4)).all():
         raise CsifbError("a UE antenna's channel is all zero: leave it out, or report layers with --rank")
+    if prediction:
+        block = prediction.apply(block)
     return block if rank is None else block[:, :, None]
 
 
@@ -50,6 +69,12 @@ def encode(
     refresh: Annotated[
         int | None, Option(min=1, metavar="N", help="In a stream, every Nth report is intra.")
     ] = None,
+    ahead: Annotated[
+        float | None,
+        Option(
+            metavar="N", help="Report the channel as predicted N intervals later, from 0 to 4, such as 0.5."
+        ),
+    ] = None,
     snr_db: options.Snr = None,
     seed: options.Seed = 0,
 ) -> None:
@@ -59,7 +84,8 @@ def encode(
     from csifb_kernel import Encoder, Model
     from csifb_kernel._format.feedback import Feedback
 
-    from .._channels.blocks import TESTING, block_slices, check_sequences, check_snr, observe
+    from .._channels.blocks import block_slices, check_sequences, check_snr
+    from .._channels.prediction import Prediction
     from .._progress import with_bar
 
     options.check_output(output, model_path, channels.path)
@@ -68,16 +94,17 @@ def encode(
     check_snr(snr_db)
     if refresh and not stream:
         raise CsifbError("--refresh is for streams: add --stream, or leave it out")
+    prediction = None if ahead is None else Prediction(model, ahead)
     source = channels.open_for(model)
     if stream:
         check_sequences(source, "--stream")
-    encoder, slices, payloads = Encoder(model), block_slices(source.shape), []
-    # Without noise the encoder gets the file's own numbers, as it would from Python.
-    noisy = (block for _, block in observe(source, snr_db, seed, TESTING))
+    if prediction:
+        prediction.check(source)
+    encoder, payloads = Encoder(model), []
     for block in with_bar(
-        (source[rows] for rows in slices) if snr_db is None else noisy, "Encoding", len(slices)
+        _estimates(source, snr_db, seed, rank), "Encoding", len(block_slices(source.shape))
     ):
-        reports = _by_sender(block, rank)
+        reports = _by_sender(block, rank, prediction)
         if stream:
             payloads.append(_encode_streams(encoder, reports, bits, rank, refresh))
         else:

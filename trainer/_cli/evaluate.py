@@ -77,6 +77,12 @@ def evaluate(
     unacknowledged: Annotated[
         bool, _over_time("--unacknowledged", help="A stream's UE never learns of a loss, as in NR.")
     ] = False,
+    ahead: Annotated[
+        float | None,
+        _over_time(
+            metavar="N", help="Predict, and score against the channel N reports later: 0, 1, 2, 3 or 4."
+        ),
+    ] = None,
     timing_offset: impairments.TimingOffset = 0,
     snr_spread_db: impairments.SnrSpread = 0,
     phase_seed: impairments.PhaseSeed = None,
@@ -104,6 +110,7 @@ def evaluate(
         snr_db=snr_db,
         seed=seed,
         rank=rank,
+        ahead=ahead,
         stream=stream,
         refresh=refresh,
         loss=loss,

@@ -41,20 +41,29 @@ def _against_bits(named: Named, lengths: list[int], perfect: Point) -> Iterator[
             yield Chart(f"{key}_by_bits", title, "feedback bits", heading, series, "points")
 
 
-def _stream_gain(named: Named, separate: Curve) -> Chart:
-    by_nmse = separate.whole_channels
+def _gain_by_report(name: str, title: str, named: Named, shown: list[Curve], reference: Curve) -> Chart:
+    by_nmse = reference.whole_channels
 
     def quality(point: Point) -> np.ndarray:
         return -metrics.decibels(point["nmse"].mean(axis=0)) if by_nmse else point["sgcs"].mean(axis=0)
 
     def gain(curve: Curve, bits: int, point: Point) -> XY:
-        if curve is separate or (by_nmse and "nmse" not in point):
+        if not any(curve is one for one in shown) or (by_nmse and "nmse" not in point):
             return None
-        gains = quality(point) - quality(separate.best[bits])
+        gains = quality(point) - quality(reference.best[bits])
         return np.arange(1, len(gains) + 1), gains
 
     label = "NMSE gained (dB)" if by_nmse else "SGCS gained"
-    return Chart("gain_by_report", "Gain over separate reports", "report", label, _by_length(named, gain))
+    return Chart(name, title, "report", label, _by_length(named, gain))
+
+
+def _gains(evaluation: Evaluation, named: Named) -> Iterator[Chart]:
+    own, variants = evaluation.own, evaluation.variants
+    if separate := variants.get("separate"):
+        shown = [own, *evaluation.against.values()]
+        yield _gain_by_report("gain_by_report", "Gain over separate reports", named, shown, separate)
+    if held := variants.get("held"):
+        yield _gain_by_report("prediction_by_report", "Gain from prediction", named, [own], held)
 
 
 def _allocation(curve: Curve, bits: int, _: Point) -> XY:
@@ -77,7 +86,7 @@ def _distribution(named: Named, name: str, heading: str) -> Chart:
 
 
 def build_charts(evaluation: Evaluation, named: Named) -> list[Chart]:
-    perfect, separate = evaluation.perfect, evaluation.variants.get("separate")
+    perfect = evaluation.perfect
 
     def against_snr(values: Callable[[Point], np.ndarray]) -> list[Series]:
         series = _by_length(named, lambda _, __, point: (LINK_SNRS_DB, values(point)))
@@ -87,7 +96,7 @@ def build_charts(evaluation: Evaluation, named: Named) -> list[Chart]:
     rates = against_snr(lambda point: point.sum_rates)
     charts = [
         *_against_bits(named, sorted(evaluation.own.best), perfect),
-        *([_stream_gain(named, separate)] if separate else []),
+        *_gains(evaluation, named),
         Chart("allocation", "Bit allocation", "component", "bits", _by_length(named, _allocation), "steps"),
         _distribution(named, "nmse", "NMSE (dB)"),
         _distribution(named, "rho", "cosine similarity"),

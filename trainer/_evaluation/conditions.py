@@ -24,6 +24,7 @@ from .._channels.blocks import (
     receive,
 )
 from .._channels.eigenvectors import keep_orthogonal
+from .._channels.prediction import Prediction
 from .._channels.receiver import PERFECT, Receiver
 from .layers import combined, leading_layers
 
@@ -40,6 +41,7 @@ class Trial(NamedTuple):
     """A block of users. Where an axis is `report` alone, it runs by user and then by time."""
 
     estimates: np.ndarray  # as `truth`, but with no axis for the UE antenna if there is no rank
+    unpredicted: np.ndarray  # the same, as they were before any predictor
     arrived: np.ndarray  # [user, report]
     truth: np.ndarray  # [report, ue_antenna, antenna, subcarrier]
     layers: np.ndarray  # [report, layer, antenna, subband]
@@ -59,6 +61,7 @@ class Conditions:
     stream: bool = False
     refresh: int | None = None
     unacknowledged: bool = False
+    prediction: Prediction | None = None  # each report is then scored at the instant that it is meant for
 
     def __post_init__(self) -> None:
         check_snr(self.snr_db, self.receiver)
@@ -68,6 +71,16 @@ class Conditions:
             raise CsifbError("only a stream has a refresh: add --stream, or leave out --refresh")
         if self.unacknowledged and not self.stream:
             raise CsifbError("only a stream's UE acts on a loss: add --stream, or leave out --unacknowledged")
+        if self.prediction and self.prediction.ahead % 1:
+            raise CsifbError(
+                f"the file has no true channel {self.prediction.ahead:g} reports ahead to score against: "
+                "give evaluate a whole --ahead"
+            )
+
+    @property
+    def delay(self) -> int:
+        """How many reports after its estimate a report is scored."""
+        return int(self.prediction.ahead) if self.prediction else 0
 
     @property
     def ue_learns_of_losses(self) -> bool:
@@ -80,21 +93,52 @@ class Conditions:
             whole_number(setting, self.rank, 1, min(num_ue_antennas, num_antennas))
         if self.stream or self.loss:
             check_sequences(channels, "--stream" if self.stream else "--loss")
+        if self.prediction:
+            self.prediction.check(channels)
+            if channels.shape[1] <= self.delay:
+                raise CsifbError(
+                    f"--ahead {self.delay} leaves none of each user's {channels.shape[1]} reports to score: "
+                    "pass longer sequences, or look less far ahead"
+                )
 
     def trials(self, channels: ChannelSet) -> Iterator[Trial]:
         """The set, read once. No draw depends on the size of the blocks."""
         losses, pool = np.random.default_rng([self.seed, _LOSS_STREAM]), self._pool(channels)
-        received = receive(self._users(channels), self.snr_db, self.seed, TESTING, self.receiver)
-        for truth, estimates in received:
+        for truth, unpredicted in self._received(channels):
             arrived = losses.random(truth.shape[:2]) >= self.loss
             arrived[:, 0] = True  # before the first report there is nothing to score
             pooled, pool = np.split(pool, [arrived.size])
-            truth, estimates = as_reports(truth).astype(np.complex128), as_reports(estimates)
-            if self.snr_db is not None:
-                estimates = keep_orthogonal(truth, estimates)
+            estimates = self.prediction.apply(unpredicted) if self.prediction else unpredicted
+            truth = as_reports(truth).astype(np.complex128)
             layers = leading_layers(truth, self.subband, self.rank or 1)
             column = combined(truth, layers[:, 0], self.subband)
-            yield Trial(estimates if self.rank else estimates[:, 0], arrived, truth, layers, column, pooled)
+            yield Trial(
+                self._as_inputs(estimates),
+                self._as_inputs(unpredicted),
+                arrived,
+                truth,
+                layers,
+                column,
+                pooled,
+            )
+
+    def _as_inputs(self, estimates: np.ndarray) -> np.ndarray:
+        return as_reports(estimates) if self.rank else as_reports(estimates)[:, 0]
+
+    def _received(self, channels: ChannelSet) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Blocks of the truth `delay` reports after each estimate, and of the estimates."""
+        _, num_reports, num_ue_antennas, *_ = as_sequences(channels.shape)
+        width, blocks = num_ue_antennas if self.rank else 1, self._users(channels)
+        if self.delay:
+            # As further UE antennas, the later channel shares the estimate's timing. The receiver's
+            # next error of timing is no part of the channel, and nothing could predict it.
+            count = num_reports - self.delay
+            blocks = (np.concatenate([users[:, :count], users[:, self.delay :]], axis=2) for users in blocks)
+        for clean, noisy in receive(blocks, self.snr_db, self.seed, TESTING, self.receiver):
+            now, later, estimates = clean[:, :, :width], clean[:, :, -width:], noisy[:, :, :width]
+            if self.snr_db is not None:
+                estimates = keep_orthogonal(as_reports(now), as_reports(estimates)).reshape(now.shape)
+            yield later, estimates
 
     def _users(self, channels: ChannelSet) -> Iterator[np.ndarray]:
         for rows in block_slices(channels.shape, _BLOCK_ENTRIES):
@@ -110,6 +154,7 @@ class Conditions:
     def _pool(self, channels: ChannelSet) -> np.ndarray:
         """Marks one instant each of some random users, among all reports."""
         num_rows, num_reports, num_ue_antennas, num_antennas, num_subcarriers = as_sequences(channels.shape)
+        num_reports -= self.delay
         num_users = num_rows if self.rank else num_rows * num_ue_antennas
         affordable = _POOL_ENTRIES // (num_antennas * num_subcarriers)
         size = min(_MOST_POOLED, max(4 * min(NUM_USERS, num_antennas), affordable))

@@ -104,6 +104,7 @@ def _setting(model: Model, protocol: Row) -> str:
         "Users' SNRs spread by up to {snr_spread_db:g} dB either way.": protocol["snr_spread_db"],
         "Each report is early or late by up to {timing_offset:g} samples.": protocol["timing_offset"],
         "Each antenna has an unknown phase, from seed {phase_seed}.": protocol["phase_seed"] is not None,
+        "The UE predicts its channel, with --ahead {ahead}.": protocol["ahead"] is not None,
         "Reports are sent as streams.": protocol["stream"],
         "One in {refresh} is an intra report.": protocol["refresh"],
         f"{100 * protocol['loss']:g}% of reports are lost.": protocol["loss"],

@@ -12,13 +12,14 @@ from csifb_kernel._errors import whole_number
 
 from .._channels.blocks import ChannelSet
 from .._channels.eigenvectors import holds_layers
+from .._channels.prediction import Prediction
 from .._progress import Tracker, silent
 from . import schemes
 from .conditions import DEFAULT_SUBBAND, NUM_USERS, Conditions, sample_of
 from .curves import BER_SNR_DB, RATE_SNR_DB, THROUGHPUT_SNR_DB, Curve, Point, Row, measure
 from .description import COLUMNS, PERFECT, usual_lengths
 
-_VARIANT_NAMES = {"separate": "separate reports"}
+_VARIANT_NAMES = {"separate": "separate reports", "held": "no prediction"}
 
 
 @dataclass(frozen=True)
@@ -137,6 +138,13 @@ def _notes(model: Model, sample: np.ndarray, conditions: Conditions, num_users: 
                 "The noise is added to each layer, and the layers are then made orthogonal again, in order. "
                 "That is not the error of layers found in a channel of this SNR: for that, pass the channels."
             )
+    if conditions.delay:
+        later = f"{conditions.delay} report{'s' * (conditions.delay > 1)}"
+        yield (
+            f"Each report is scored against the channel {later} later, "
+            "which perfect knowledge knows. The scores include a user's first reports, "
+            "while the predictor settles."
+        )
     if num_users < NUM_USERS:
         reason = f"there are too few channels or antennas for {NUM_USERS}"
         yield f"The sum rate is for {num_users} users: {reason}."
@@ -147,6 +155,7 @@ def _protocol(conditions: Conditions, perfect: Point) -> Row:
         **{key: getattr(conditions, key) for key in ("snr_db", "subband", "stream", "refresh", "loss")},
         **dataclasses.asdict(conditions.receiver),
         "rank": conditions.rank or 1,
+        "ahead": conditions.delay if conditions.prediction else None,
         "unacknowledged": not conditions.ue_learns_of_losses,
         "samples": perfect["rho"].size,
         "users": perfect.num_users,
@@ -165,6 +174,7 @@ def evaluate(
     track: Tracker = silent,
     subband: int | None = None,
     rank: int | None = None,
+    ahead: float | None = None,
     **options: Any,
 ) -> Evaluation:
     """`against` maps names to other models, or to None for Type II. `options` are fields of `Conditions`."""
@@ -172,11 +182,16 @@ def evaluate(
     if rank is None and all(one.subband for one in (model, *against.values()) if one):
         rank = 1
     lengths = lengths or usual_lengths(model, schemes.shortest_length(model, rank))
-    conditions = Conditions(lengths, subband=subband, rank=rank, **options)
+    prediction = None if ahead is None else Prediction(model, ahead)
+    conditions = Conditions(lengths, subband=subband, rank=rank, prediction=prediction, **options)
 
-    own, variants = schemes.separate(model, conditions), {}
-    if conditions.stream:
-        own, variants["separate"] = schemes.streamed(model, conditions), own
+    scheme = schemes.streamed if conditions.stream else schemes.separate
+    variants = {"separate": schemes.separate(model, conditions)} if conditions.stream else {}
+    own = scheme(model, conditions)
+    if prediction:
+        variants["held"] = dataclasses.replace(
+            scheme(model, conditions), front_end=lambda trial: trial.unpredicted
+        )
     conditions.check(channels)
     _check_lengths(model, rank, lengths)
     sample = sample_of(channels)
