@@ -169,6 +169,15 @@ def test_noisy_layers_are_still_layers_and_the_notes_say_so():
     assert "taken as layers" not in notes(moving()[:, 0], snr_db=10)
 
 
+def test_a_channel_that_only_looks_like_layers_is_scored_as_a_channel():
+    channels = normalise(moving()[:, 0, :2])
+    channels[0] = leading_layers(channels[:1], 4, 2).repeat(4, axis=3)[0, ..., :22] * [[[1]], [[1.02]]]
+    (trial,) = Conditions([], snr_db=10, rank=1).trials(channels)
+    assert holds_layers(channels)[0] and not holds_layers(trial.estimates)[0]
+    assert squared_cosines(trial.layers[0, 0], channels[0, 1, :, ::4]) == pytest.approx(1, abs=1e-3)
+    assert "taken as layers" not in " ".join(evaluate(panel_model(), channels, [64]).notes)
+
+
 def test_a_layer_that_no_channel_has_is_null():
     (row,), _ = against_type2(np.ones((3, 2, 8, 24), complex), [200], snr_db=20, rank=2)
     assert row["sgcs_by_layer"] == [pytest.approx(1, abs=0.02), None]

@@ -4,6 +4,10 @@ import numpy as np
 
 from csifb_kernel._format.geometry import LAYERS_TAPER, LAYERS_TOLERANCE
 
+from .blocks import ChannelSet, normalise, probe
+
+_LEAST_SHARE_OF_LAYERS = 0.9
+
 
 def holds_layers(reports: np.ndarray) -> np.ndarray:
     """Whether each report [report, ue_antenna, antenna, subcarrier] has orthogonal, equally strong rows.
@@ -19,6 +23,12 @@ def holds_layers(reports: np.ndarray) -> np.ndarray:
     power = np.trace(gram, axis1=2, axis2=3).real[..., None, None] / num_rows
     is_close = np.abs(gram - power * np.eye(num_rows)) <= LAYERS_TOLERANCE * power
     return np.asarray(is_close.all(axis=(1, 2, 3)) & power.any(axis=(1, 2, 3)))
+
+
+def is_set_of_layers(channels: ChannelSet) -> bool:
+    """One report cannot tell: a crossed pair of UE antennas in line of sight may pass for two layers."""
+    sample = probe(channels)
+    return len(sample) > 0 and bool(holds_layers(normalise(sample)).mean() > _LEAST_SHARE_OF_LAYERS)
 
 
 def tapered(reports: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 from csifb_kernel import CsifbError, Model, Predictor
 from csifb_kernel._prediction.memory import MOST_AHEAD
 
-from .blocks import ChannelSet, check_sequences, normalise, probe
-from .eigenvectors import holds_layers
+from .blocks import ChannelSet, check_sequences, normalise
+from .eigenvectors import is_set_of_layers
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Prediction:
 
     def check(self, channels: ChannelSet) -> None:
         check_sequences(channels, "--ahead")
-        if len(sample := probe(channels)) and holds_layers(normalise(sample)).all():
+        if is_set_of_layers(channels):
             raise CsifbError(
                 "these reports hold layers (eigenvectors), whose phases say nothing of how the channel "
                 "moves: pass the channels that they came from, or leave out --ahead"

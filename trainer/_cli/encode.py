@@ -21,17 +21,20 @@ if TYPE_CHECKING:
     from .._channels.prediction import Prediction
 
 
-def _estimates(
-    source: "ChannelSet", snr_db: float | None, seed: int, rank: int | None
-) -> Iterator["np.ndarray"]:
+def _estimates(source: "ChannelSet", snr_db: float | None, seed: int) -> Iterator["np.ndarray"]:
     from .._channels.blocks import TESTING, as_reports, block_slices, observe
-    from .._channels.eigenvectors import keep_orthogonal
+    from .._channels.eigenvectors import is_set_of_layers, keep_orthogonal
 
     if snr_db is None:  # the encoder gets the file's own numbers, as it would from Python
         yield from (source[rows] for rows in block_slices(source.shape))
         return
+    are_layers = is_set_of_layers(source)
     for truth, noisy in observe(source, snr_db, seed, TESTING):
-        yield keep_orthogonal(as_reports(truth), as_reports(noisy)).reshape(noisy.shape) if rank else noisy
+        yield (
+            keep_orthogonal(as_reports(truth), as_reports(noisy)).reshape(noisy.shape)
+            if are_layers
+            else noisy
+        )
 
 
 def _by_sender(block: "np.ndarray", rank: int | None, prediction: "Prediction | None") -> "np.ndarray":
@@ -101,9 +104,7 @@ def encode(
     if prediction:
         prediction.check(source)
     encoder, payloads = Encoder(model), []
-    for block in with_bar(
-        _estimates(source, snr_db, seed, rank), "Encoding", len(block_slices(source.shape))
-    ):
+    for block in with_bar(_estimates(source, snr_db, seed), "Encoding", len(block_slices(source.shape))):
         reports = _by_sender(block, rank, prediction)
         if stream:
             payloads.append(_encode_streams(encoder, reports, bits, rank, refresh))

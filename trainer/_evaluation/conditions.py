@@ -23,10 +23,10 @@ from .._channels.blocks import (
     normalise,
     receive,
 )
-from .._channels.eigenvectors import keep_orthogonal
+from .._channels.eigenvectors import is_set_of_layers, keep_orthogonal
 from .._channels.prediction import Prediction
 from .._channels.receiver import PERFECT, Receiver
-from .layers import combined, leading_layers
+from .layers import combined, leading_layers, singular_vectors
 
 DEFAULT_SUBBAND = 4
 NUM_USERS = 8  # that the sum rate serves at once
@@ -104,13 +104,14 @@ class Conditions:
     def trials(self, channels: ChannelSet) -> Iterator[Trial]:
         """The set, read once. No draw depends on the size of the blocks."""
         losses, pool = np.random.default_rng([self.seed, _LOSS_STREAM]), self._pool(channels)
-        for truth, unpredicted in self._received(channels):
+        are_layers = is_set_of_layers(channels)
+        for truth, unpredicted in self._received(channels, are_layers):
             arrived = losses.random(truth.shape[:2]) >= self.loss
             arrived[:, 0] = True  # before the first report there is nothing to score
             pooled, pool = np.split(pool, [arrived.size])
             estimates = self.prediction.apply(unpredicted) if self.prediction else unpredicted
             truth = as_reports(truth).astype(np.complex128)
-            layers = leading_layers(truth, self.subband, self.rank or 1)
+            layers = (leading_layers if are_layers else singular_vectors)(truth, self.subband, self.rank or 1)
             column = combined(truth, layers[:, 0], self.subband)
             yield Trial(
                 self._as_inputs(estimates),
@@ -125,7 +126,7 @@ class Conditions:
     def _as_inputs(self, estimates: np.ndarray) -> np.ndarray:
         return as_reports(estimates) if self.rank else as_reports(estimates)[:, 0]
 
-    def _received(self, channels: ChannelSet) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _received(self, channels: ChannelSet, are_layers: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Blocks of the truth `delay` reports after each estimate, and of the estimates."""
         _, num_reports, num_ue_antennas, *_ = as_sequences(channels.shape)
         width, blocks = num_ue_antennas if self.rank else 1, self._users(channels)
@@ -136,7 +137,7 @@ class Conditions:
             blocks = (np.concatenate([users[:, :count], users[:, self.delay :]], axis=2) for users in blocks)
         for clean, noisy in receive(blocks, self.snr_db, self.seed, TESTING, self.receiver):
             now, later, estimates = clean[:, :, :width], clean[:, :, -width:], noisy[:, :, :width]
-            if self.snr_db is not None:
+            if are_layers and self.snr_db is not None:
                 estimates = keep_orthogonal(as_reports(now), as_reports(estimates)).reshape(now.shape)
             yield later, estimates
 

@@ -22,13 +22,15 @@ def unit(columns: np.ndarray) -> np.ndarray:
 
 
 def leading_layers(channels: np.ndarray, subband: int, rank: int) -> np.ndarray:
-    """Each subband's first left singular vectors. A layer that the channel lacks is zero.
+    """As the encoder finds them: a sample whose rows are already layers keeps them, in the order given."""
+    return singular_vectors(tapered(channels), subband, rank)
 
-    A sample whose rows are already layers keeps them, in the order given.
-    """
+
+def singular_vectors(channels: np.ndarray, subband: int, rank: int) -> np.ndarray:
+    """Each subband's first left singular vectors. A layer that the channel lacks is zero."""
     count, num_ue_antennas, num_antennas, num_subcarriers = channels.shape
     # Zero columns fill a last, shorter subband and leave its singular vectors as they are.
-    padded = np.pad(tapered(channels), [(0, 0)] * 3 + [(0, -num_subcarriers % subband)]).astype(np.complex128)
+    padded = np.pad(channels, [(0, 0)] * 3 + [(0, -num_subcarriers % subband)]).astype(np.complex128)
     bands = padded.reshape(count, num_ue_antennas, num_antennas, -1, subband).transpose(0, 3, 2, 1, 4)
     bands = bands.reshape(*bands.shape[:3], -1)
     adjoint = bands.conj().swapaxes(2, 3)
@@ -47,7 +49,7 @@ def repeated(layers: np.ndarray, subband: int, num_subcarriers: int) -> np.ndarr
 
 def directions(columns: np.ndarray, subband: int) -> np.ndarray:
     """The dominant direction in each subband of [..., antenna, subcarrier]."""
-    flat = leading_layers(columns.reshape(-1, 1, *columns.shape[-2:]), subband, 1)
+    flat = singular_vectors(columns.reshape(-1, 1, *columns.shape[-2:]), subband, 1)
     return flat.reshape(*columns.shape[:-1], -1)
 
 

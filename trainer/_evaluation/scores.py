@@ -11,7 +11,7 @@ from csifb_kernel import CsifbError, Model
 from csifb_kernel._errors import whole_number
 
 from .._channels.blocks import ChannelSet
-from .._channels.eigenvectors import holds_layers
+from .._channels.eigenvectors import is_set_of_layers
 from .._channels.prediction import Prediction
 from .._progress import Tracker, silent
 from . import schemes
@@ -128,7 +128,7 @@ def _notes(model: Model, sample: np.ndarray, conditions: Conditions, num_users: 
             f"The rank is {conditions.rank}, with {num_ue_antennas} UE antennas. "
             "rho, BER and the sum rate are the first layer's."
         )
-    if conditions.rank is not None and holds_layers(sample).any():
+    if conditions.rank is not None and is_set_of_layers(sample):
         yield (
             "Rows that are orthogonal and equally strong are taken as layers, in the order given. "
             "They carry no gains, so the throughput counts all layers as equally strong."
