@@ -31,9 +31,9 @@ class Cell:
         return train(self.uplink, self.array, **{"snr_db": SNR_DB} | settings)
 
 
-def estimates(channels: ChannelSet, purpose: int = TESTING) -> np.ndarray:
+def estimates(channels: ChannelSet, purpose: int = TESTING, snr_db: float | None = SNR_DB) -> np.ndarray:
     """Unit-power channels with the protocol's noise: the very numbers that a codec is given."""
-    return np.concatenate([noisy for _, noisy in observe(channels, SNR_DB, 0, purpose)])
+    return np.concatenate([noisy for _, noisy in observe(channels, snr_db, 0, purpose)])
 
 
 def like_nr(subcarriers: int, ue_antennas: int) -> dict[str, Any]:

@@ -11,6 +11,7 @@ def figure(
     least: float | None = None,
     most: float | None = None,
     detail: str = "",
+    digits: int = 2,
 ) -> Row:
     floor = (
         f"at least {least}{unit}"
@@ -22,7 +23,7 @@ def figure(
     missed = (least is not None and value < least) or (most is not None and value > most)
     return {
         "what": what,
-        "measured": f"{value:.2f}{unit}",
+        "measured": f"{value:.{digits}f}{unit}",
         "floor": f"{floor}, MISSED" if missed else floor,
         "from": detail,
     }

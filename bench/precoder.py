@@ -21,17 +21,16 @@ from bench.data import (
     stored_set,
 )
 from bench.timing import cycling, race
-from csifb_kernel import Decoder, Encoder, Model
-from csifb_trainer._channels.blocks import as_reports, normalise
+from csifb_kernel import Encoder, Model
+from csifb_trainer._channels.blocks import as_reports
 from csifb_trainer._evaluation import type2
-from csifb_trainer._evaluation.layers import throughput
 from csifb_trainer._evaluation.schemes import shortest_length
 from csifb_trainer._evaluation.scores import evaluate
 
 _UE_ANTENNAS = 4
 _MAX_BITS = 600
 _COMBINATIONS = (1, 3, 4, 6)  # Type II's settings whose sizes are the lengths compared
-_CHOICE_BITS, _CHOICE_SNRS_DB = 300, (-15, 0, 15)
+_TIMED_BITS = 300
 _LARGE_ARRAY, _LARGE_SUBBANDS = (32, 4), 19
 
 
@@ -63,29 +62,11 @@ def _against_type2(model: Model, channels: np.ndarray, ranks: Sequence[int] = ()
             }
 
 
-def _rank_choice(model: Model, channels: np.ndarray) -> Iterator[Row]:
-    truth, noisy = as_reports(normalise(channels)), as_reports(estimates(channels))
-    encoder, decoder, bits, ranks = Encoder(model), Decoder(model), _CHOICE_BITS, _ranks(channels)
-    reported = [decoder.decode_batch(encoder.encode_batch(noisy, bits, rank=r), bits, rank=r) for r in ranks]
-    for snr_db in _CHOICE_SNRS_DB:
-        rates = np.array([throughput(truth, layers, snr_db) for layers in reported])
-        chosen = np.array([encoder.choose_rank(h, bits, snr_db, max_rank=ranks[-1]) for h in noisy])
-        got, best = rates[chosen - 1, np.arange(len(chosen))].mean(), rates.max(axis=0).mean()
-        yield {
-            "SNR (dB)": snr_db,
-            "mean rank": f"{chosen.mean():.2f}",
-            "throughput": got,
-            "at each user's best rank": f"{best:.2f}",
-            "share": f"{got / best:.1%}",
-            "best single rank's": f"{rates.mean(axis=1).max() / best:.1%}",
-        }
-
-
 def _costs(model: Model, channels: np.ndarray) -> Iterator[Row]:
     noisy, encoder, bits, ranks = (
         as_reports(estimates(channels)),
         Encoder(model),
-        _CHOICE_BITS,
+        _TIMED_BITS,
         _ranks(channels),
     )
     calls = {f"encode, rank {r}": cycling(partial(encoder.encode, rank=r), noisy, bits) for r in ranks}
@@ -117,8 +98,7 @@ def main(options: argparse.Namespace) -> None:
     micro = like_nr(model.shape[1], _UE_ANTENNAS) | {"scenario": "umi"}
     other = simulated_cell(cell.array, model.shape[1], count // 2, **micro).downlink
     show("In a simulated UMi cell", list(_against_type2(model, other)))
-    show(f"choose_rank at {_CHOICE_BITS} bits", list(_rank_choice(model, cell.downlink)))
-    show(f"Cost at {_CHOICE_BITS} bits", list(_costs(model, cell.downlink)))
+    show(f"Cost at {_TIMED_BITS} bits", list(_costs(model, cell.downlink)))
 
     subcarriers = _LARGE_SUBBANDS * options.subband
     large = simulated_cell(_LARGE_ARRAY, subcarriers, count // 3, **like_nr(subcarriers, _UE_ANTENNAS))

@@ -1,4 +1,4 @@
-"""The cost of ranks, of choosing one and of streams, for 32 ports and 13 subbands."""
+"""Layers in noise and from eigenvectors, the choice of a rank, and their cost, at 32 ports."""
 
 import argparse
 import functools
@@ -8,14 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from bench.data import Cell, Row, estimates, like_nr, load_cell, run, show
+from bench.feedback import SUBBAND, layers_of, sgcs_of
 from bench.figures import figure
 from bench.timing import cycling, race
 from csifb_kernel import Decoder, Encoder, Model
 from csifb_kernel._format.geometry import payload_size
+from csifb_trainer._channels.blocks import normalise
+from csifb_trainer._evaluation.layers import squared_cosines, throughput
 
-BITS, SUBBAND = 319, 4
+BITS = 319
 _SUBCARRIERS, _MAX_BITS, _CHANNEL_BITS, _SNR_DB = 52, 600, 256, 0
 _LEAST_OVER_NUMPY = {2: 8, 4: 5}
+_NOISY_CASES = ((-5, 1, 279), (-5, 2, 207), (0, 2, 207), (0, 4, 319), (10, 4, 319))  # SNR in dB, rank, bits
+_CHOICE_BITS, _CHOICE_SNRS_DB = 300, (-15, 0, 15)
+_CORRELATION, _WEAK_GAIN = 0.99, 0.1
 
 
 def nr_cell(sets: Path | None, name: str, samples: int, ue_antennas: int, reports: int | None = None) -> Cell:
@@ -25,12 +31,69 @@ def nr_cell(sets: Path | None, name: str, samples: int, ue_antennas: int, report
     return load_cell(options, name, reports=reports, **like_nr(_SUBCARRIERS, ue_antennas))
 
 
-def moving_cell(sets: Path | None) -> Cell:
-    return nr_cell(sets, "moving", 300, 2, reports=10)
+def mimo_cell(sets: Path | None) -> Cell:
+    return nr_cell(sets, "mimo", 1500, 4)
+
+
+def moving_cell(sets: Path | None, reports: int = 10) -> Cell:
+    return nr_cell(sets, "moving", 300, 2, reports)
 
 
 def precoder_of(cell: Cell) -> Model:
     return cell.train(codec="adaptive", subband=SUBBAND, max_bits=_MAX_BITS)
+
+
+def _round_trip(model: Model, channels: np.ndarray, bits: int, rank: int) -> np.ndarray:
+    return Decoder(model).decode_batch(
+        Encoder(model).encode_batch(channels, bits, rank=rank), bits, rank=rank
+    )
+
+
+def in_noise(model: Model, channels: np.ndarray) -> Iterator[Row]:
+    layers = layers_of(channels, 4)
+    for snr_db, rank, bits in _NOISY_CASES:
+        row = {"SNR (dB)": snr_db, "rank": rank, "bits": bits}
+        for heading, inputs in (("SGCS", estimates(channels, snr_db=snr_db)), ("with no noise", channels)):
+            row[heading] = f"{sgcs_of(layers[:, :rank], _round_trip(model, inputs, bits, rank)).mean():.4f}"
+        yield row
+
+
+def from_eigenvectors(model: Model, cell: Cell) -> Iterator[Row]:
+    """A model that has only ever seen each subband's layers, against one that is given the channels."""
+    given = Cell(layers_of(cell.uplink, 4), layers_of(cell.downlink, 4), cell.array)
+    of_layers = given.train(codec="adaptive", subband=1, max_bits=_MAX_BITS, snr_db=None)
+    for rank in range(1, 5):
+        layers = given.downlink[:, :rank]
+        raw = sgcs_of(layers, _round_trip(model, cell.downlink, BITS, rank)).mean()
+        coded = squared_cosines(layers, _round_trip(of_layers, layers, BITS, rank)).mean()
+        yield {"rank": rank, "from channels": f"{raw:.4f}", "from eigenvectors": f"{coded:.4f}"}
+
+
+def _antenna_mixtures(count: int) -> dict[str, np.ndarray]:
+    """Matrices that turn a UE's ordinary antennas into others. Half of them are weak, or dead."""
+    is_hit = np.arange(count) >= count // 2
+    return {
+        "ordinary": np.eye(count),
+        "weak": np.diag(_WEAK_GAIN**is_hit),
+        "dead": np.diag(1.0 - is_hit),
+        "correlated": np.linalg.cholesky(_CORRELATION + (1 - _CORRELATION) * np.eye(count)),
+    }
+
+
+def rank_choice(model: Model, channels: np.ndarray) -> Iterator[Row]:
+    """The throughput at the chosen ranks, in percent of that at each user's best rank."""
+    encoder = Encoder(model)
+    for count in (2, 4):
+        for kind, mixture in _antenna_mixtures(count).items():
+            truth = normalise(np.einsum("vu,nuac->nvac", mixture, channels[:, :count]))
+            noisy, row = estimates(truth), {"UE antennas": count, "kind": kind}
+            reported = [_round_trip(model, noisy, _CHOICE_BITS, rank + 1) for rank in range(count)]
+            for snr_db in _CHOICE_SNRS_DB:
+                rates = np.array([throughput(truth, layers, snr_db) for layers in reported])
+                chosen = np.array([encoder.choose_rank(h, _CHOICE_BITS, snr_db) for h in noisy])
+                share = rates[chosen - 1, np.arange(len(chosen))].mean() / rates.max(axis=0).mean()
+                row[f"{snr_db} dB"] = f"{100 * share:.1f}"
+            yield row
 
 
 def _numpy_eigenvectors(h: np.ndarray) -> np.ndarray:
@@ -45,7 +108,7 @@ def _numpy_eigenvectors(h: np.ndarray) -> np.ndarray:
 
 
 def rank_figures(sets: Path | None, seconds: float) -> Iterator[Row]:
-    cell = nr_cell(sets, "mimo", 1500, 4)
+    cell = mimo_cell(sets)
     model, channels = precoder_of(cell), estimates(cell.downlink)
     encoder, decoder, payload = Encoder(model), Decoder(model), np.empty(payload_size(BITS), np.uint8)
     calls = {
@@ -111,6 +174,12 @@ def stream_figures(sets: Path | None, seconds: float) -> Iterator[Row]:
 
 
 def main(options: argparse.Namespace) -> None:
+    cell = mimo_cell(options.sets)
+    model = precoder_of(cell)
+    show("Separate reports from noisy estimates", list(in_noise(model, cell.downlink)))
+    show(f"SGCS at {BITS} bits, with no noise", list(from_eigenvectors(model, cell)))
+    title = f"choose_rank at {_CHOICE_BITS} bits: percent of the best rank's throughput, by the link's SNR"
+    show(title, list(rank_choice(model, cell.downlink)))
     rows = [*rank_figures(options.sets, options.seconds), *stream_figures(options.sets, options.seconds)]
     show(f"Whole calls on one thread, precoders at {BITS} bits", rows)
 

@@ -1,4 +1,4 @@
-"""Streams against separate reports, and whether the two sides drift apart on different processors."""
+"""Streams against separate reports, through losses, and over a long run on different processors."""
 
 import argparse
 import multiprocessing
@@ -23,16 +23,19 @@ from bench.data import (
     run,
     show,
 )
+from bench.feedback import SUBBAND, layers_of, sgcs_of, streamed, unrelated
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
 from csifb_trainer import nmse, simulate
+from csifb_trainer._channels.blocks import normalise
 from csifb_trainer._channels.receiver import Receiver
-from csifb_trainer._evaluation.layers import leading_layers, squared_cosines
 from csifb_trainer._evaluation.metrics import decibels
 from csifb_trainer._evaluation.scores import evaluate
 
-_UE_ANTENNAS, _SUBBAND, _MAX_BITS = 2, 4, 600
+_UE_ANTENNAS, _MAX_BITS = 2, 600
 _RANK_1_BITS, _RANK_2_BITS, _CHANNEL_BITS = (62, 111, 168, 279), (113, 207), 256
 _TIMING_S = 100e-9
+_LOSSY_USERS, _LOSSY_CASES = 100, ((1, 62), (1, 111), (2, 207), (None, _CHANNEL_BITS))  # rank and bits
+_MISSED, _CATCHING_UP = 4, 16  # reports
 _KEPT_EVERY = 10  # of the long run's reports; a drift lasts, so these show it
 
 
@@ -40,15 +43,15 @@ def _gains(
     case: str, model: Model, channels: np.ndarray, lengths: Sequence[int], **how: Any
 ) -> Iterator[Row]:
     summary = evaluate(model, channels, lengths, snr_db=SNR_DB, stream=True, **how).summary()
-    for streamed, separate in zip(summary["results"], summary["separate"], strict=True):
+    for own, separate in zip(summary["results"], summary["separate"], strict=True):
         key, unit, sign, spec = ("sgcs", "SGCS", 1, ".3f") if model.subband else ("nmse_db", "dB", -1, ".2f")
         yield {
             "case": case,
-            "bits": streamed["bits"],
+            "bits": own["bits"],
             "measure": unit,
             "separate": format(separate[key], spec),
-            "stream": format(streamed[key], spec),
-            "gain": format(sign * (streamed[key] - separate[key]), spec),
+            "stream": format(own[key], spec),
+            "gain": format(sign * (own[key] - separate[key]), spec),
             "separate needs": separate["bits_to_match"],
         }
 
@@ -59,10 +62,7 @@ def _cases(cell: Cell, precoder: Model, whole: Model) -> Iterator[Row]:
     first = moving[:, :, :1]
     turned = first * np.exp(2j * np.pi * rng.random((num_users, num_reports, 1, 1, 1)))
     timing = Receiver(timing_offset=_TIMING_S * RESOURCE_BLOCK_HZ * moving.shape[-1])
-    # Each stream gets its next report from the next user.
-    unrelated = np.stack([np.roll(moving[:, at], at, axis=0) for at in range(num_reports)], axis=1)
-    stills = Cell(cell.uplink.reshape(-1, *cell.uplink.shape[2:]), moving, cell.array)
-    untaught = stills.train(codec="adaptive", subband=_SUBBAND, max_bits=_MAX_BITS)
+    strangers = unrelated(moving)
     usual, channel = _RANK_1_BITS[1:2], [_CHANNEL_BITS]
 
     yield from _gains("rank 1", precoder, moving, _RANK_1_BITS)
@@ -70,11 +70,66 @@ def _cases(cell: Cell, precoder: Model, whole: Model) -> Iterator[Row]:
         yield from _gains("rank 2", precoder, moving, _RANK_2_BITS, rank=2)
     yield from _gains("one UE antenna's channel", whole, first, channel)
     yield from _gains("the same, random phase and timing", whole, turned, channel, receiver=timing)
-    yield from _gains("unrelated channels", whole, unrelated[:, :, :1], channel)
-    yield from _gains("unrelated, rank 1", precoder, unrelated, _RANK_1_BITS[:2])
+    yield from _gains("unrelated channels", whole, strangers[:, :, :1], channel)
+    yield from _gains("unrelated, rank 1", precoder, strangers, _RANK_1_BITS[:2])
     yield from _gains("10% lost, the UE told", precoder, moving, usual, loss=0.1)
-    yield from _gains("10% lost, never told, refresh 4", precoder, moving, usual, loss=0.1, refresh=4)
-    yield from _gains("rank 1, trained without sequences", untaught, moving, usual)
+
+
+def _lost(shape: tuple[int, ...], share: float) -> np.ndarray:
+    """As in `evaluate`, each user's first report arrives."""
+    return (np.random.default_rng(0).random(shape) < share) & (np.arange(shape[1]) > 0)
+
+
+def losses(precoder: Model, whole: Model, moving: np.ndarray) -> Iterator[Row]:
+    users = moving[:_LOSSY_USERS]
+    truth = normalise(users[:, :, :1])
+    noisy, noisy_first, layers = estimates(users), estimates(truth), layers_of(users, min(users.shape[2], 2))
+
+    def quality(rank: int | None, bits: int, **how: Any) -> str:
+        if rank:
+            return f"{sgcs_of(layers[:, :, :rank], streamed(precoder, noisy, bits, rank, **how)).mean():.4f}"
+        return (
+            f"{decibels(np.mean(np.abs(streamed(whole, noisy_first, bits, None, **how) - truth) ** 2)):.2f}"
+        )
+
+    for rank, bits in _LOSSY_CASES:
+        for share in (0, 0.01, 0.1) if (rank or 1) <= users.shape[2] else ():
+            lost = _lost(users.shape[:2], share)
+            yield {
+                "case": f"rank {rank}, SGCS" if rank else "channel, NMSE (dB)",
+                "bits": bits,
+                "lost": f"{share:.0%}",
+                "no refresh": quality(rank, bits, lost=lost),
+                "refresh 4": quality(rank, bits, lost=lost, refresh=4),
+            }
+
+
+def late_start(precoder: Model, moving: np.ndarray) -> Iterator[Row]:
+    still = moving[:_LOSSY_USERS, :1].repeat(_MISSED + _CATCHING_UP, axis=1)
+    noisy, missed = estimates(still), np.arange(still.shape[1]) < _MISSED
+    for rank, bits in _LOSSY_CASES:
+        if rank and rank <= still.shape[2]:
+            layers, row = layers_of(still[:, -1], rank), {"rank": rank, "bits": bits}
+            for heading, lost in (("none missed", False), ("start missed", missed)):
+                row[heading] = (
+                    f"{sgcs_of(layers, streamed(precoder, noisy, bits, rank, lost)[:, -1]).mean():.4f}"
+                )
+            yield row
+
+
+def lasting_user(model: Model, num_reports: int) -> np.ndarray:
+    size = {"array": model.array, "num_subcarriers": model.shape[1], **like_nr(model.shape[1], _UE_ANTENNAS)}
+    return simulate(1, link="downlink", seed=1, reports=num_reports, **size)
+
+
+def long_run(precoder: Model, user: np.ndarray) -> Iterator[Row]:
+    noisy, layers = estimates(user), layers_of(user[:, ::_KEPT_EVERY])
+    for share in (0, 0.1):
+        held = streamed(precoder, noisy, _RANK_1_BITS[1], lost=_lost(user.shape[:2], share))
+        quarters = np.array_split(sgcs_of(layers, held[:, ::_KEPT_EVERY])[0], 4)
+        yield {"lost": f"{share:.0%}"} | {
+            f"quarter {n}": f"{one.mean():.4f}" for n, one in enumerate(quarters, 1)
+        }
 
 
 def _decode(model_file: bytes, payloads: list[bytes], bits: int, rank: int | None) -> tuple[str, np.ndarray]:
@@ -86,7 +141,7 @@ def _decode(model_file: bytes, payloads: list[bytes], bits: int, rank: int | Non
 
 
 def _longest_chain(model: Model, payloads: list[bytes], bits: int, rank: int | None) -> int:
-    """The most reports in a row that build on one another. Only one that stands alone mends a loss."""
+    """The most reports in a row that build on one another. Only an intra report brings a stream in step."""
     stream, starts = Decoder(model).stream(), []
     for at, payload in enumerate(payloads):
         stream.lost()
@@ -95,14 +150,12 @@ def _longest_chain(model: Model, payloads: list[bytes], bits: int, rank: int | N
     return int(np.diff([*starts, len(payloads)]).max())
 
 
-def _drift(precoder: Model, whole: Model, num_reports: int) -> Iterator[Row]:
-    size = {"array": whole.array, "num_subcarriers": whole.shape[1], **like_nr(whole.shape[1], _UE_ANTENNAS)}
-    user = simulate(1, link="downlink", seed=1, reports=num_reports, **size)
+def _drift(precoder: Model, whole: Model, user: np.ndarray) -> Iterator[Row]:
     noisy, truth = estimates(user)[0], user[0, ::_KEPT_EVERY]
-    layers = leading_layers(truth, _SUBBAND, 2)
+    layers = layers_of(truth, 2)
 
     def sgcs(decoded: np.ndarray) -> str:
-        return f"{squared_cosines(layers, decoded[..., ::_SUBBAND]).mean():.4f}"
+        return f"{sgcs_of(layers, decoded).mean():.4f}"
 
     def nmse_db(decoded: np.ndarray) -> str:
         scale = np.sqrt(np.mean(np.abs(truth[:, 0]) ** 2, axis=(1, 2), keepdims=True))
@@ -147,14 +200,19 @@ def _load(options: argparse.Namespace) -> Cell:
 
 def main(options: argparse.Namespace) -> None:
     cell = _load(options)
-    precoder, whole = (cell.train(codec="adaptive", subband=n, max_bits=_MAX_BITS) for n in (_SUBBAND, None))
+    precoder, whole = (cell.train(codec="adaptive", subband=n, max_bits=_MAX_BITS) for n in (SUBBAND, None))
+    title = f"The first {_LOSSY_USERS} users, whose UEs never learn of a loss"
+    show(title, list(losses(precoder, whole, cell.downlink)))
+    title = f"SGCS of users who stand still, {_CATCHING_UP} reports after their first {_MISSED}"
+    show(title, list(late_start(precoder, cell.downlink)))
     show("Streams against separate reports", list(_cases(cell, precoder, whole)))
-    title = f"One simulated user's {options.reports} reports with no refresh, decoded for two processors"
-    show(title, list(_drift(precoder, whole, options.reports)))
+    user, title = lasting_user(whole, options.reports), f"One simulated user's {options.reports} reports"
+    show(f"{title}: SGCS at {_RANK_1_BITS[1]} bits with no refresh", list(long_run(precoder, user)))
+    show(f"{title}, decoded for two processors", list(_drift(precoder, whole, user)))
 
 
 if __name__ == "__main__":
     parser = parser_for(__doc__)
-    parser.add_argument("--reports", type=int, default=10_000, help="of the run that looks for drift")
+    parser.add_argument("--reports", type=int, default=10_000, help="of the long run")
     parser.set_defaults(array="16x2", subcarriers=52, samples=400)
     run(main, parser)

@@ -1,6 +1,7 @@
 """The headline figures beside their floors, which are set for 64 x 160 UMi channels: ./run test bench
 
 A missed floor for quality, size or memory fails its test. Times are shown and never asserted.
+The floors for layers, streams and prediction are set for particular channels, and need --sets.
 """
 
 import subprocess
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from bench import prediction, ranks, streams
 from bench.data import CODECS, SNR_DB, estimates
 from bench.figures import figure, is_missed
 from bench.ranks import rank_figures, stream_figures
@@ -28,6 +30,24 @@ MOST_NMSE_DB = {
     "pca": {512: -7.59, 1024: -10.34, 2048: -13.18},
     "adaptive": {128: -5.5, 512: -11.65, 2048: -19.45},
 }
+# SGCS. By the benchmark's case; by SNR in dB and rank; by bits and the share that is lost.
+LEAST_PREDICTED = {
+    "driving": 0.735,
+    "279 bits": 0.79,
+    "rank 2, 207 bits": 0.665,
+    "two reports ahead": 0.62,
+    "0 dB": 0.695,
+    "moving": 0.92,
+}
+LEAST_IN_NOISE = {(-5, 1): 0.865, (-5, 2): 0.765, (0, 2): 0.815, (0, 4): 0.605, (10, 4): 0.695}
+LEAST_WITH_LOSSES = {
+    62: {"0%": 0.89, "1%": 0.885, "10%": 0.865},
+    111: {"0%": 0.93, "1%": 0.925, "10%": 0.905},
+}
+# The SGCS that each may cost.
+MOST_FOR_JUMPS, MOST_HARM, MOST_FOR_LATE_START, MOST_FOR_EIGENVECTORS = 0.02, 0.01, 0.03, 0.01
+MOST_LONG_RUN_DECLINE = 0.01
+LEAST_PERCENT_OF_BEST_RANK = 96
 
 
 @pytest.fixture(scope="module", params=CODECS)
@@ -111,3 +131,126 @@ def test_first_payload(record, model, tmp_path):
         times.append(time.perf_counter() - start)
         assert bytes.fromhex(printed) == expected
     record([figure(f"{model.codec}, new process to first payload", np.median(times), " s", most=2)])
+
+
+@pytest.fixture(scope="module")
+def sets(pytestconfig):
+    return pytestconfig.option.sets or pytest.skip("these floors are for the channels of --sets")
+
+
+@pytest.fixture(scope="module")
+def moving(sets):
+    cell = ranks.moving_cell(sets)
+    return cell, ranks.precoder_of(cell)
+
+
+@pytest.fixture
+def require(record):
+    """Note figures, which may be text from a benchmark's table, and then fail if any misses its floor."""
+
+    def check(*cases):
+        figures = [figure(what, float(value), "", digits=4, **floor) for what, value, floor in cases]
+        record(figures)
+        assert figures
+        assert not list(filter(is_missed, figures))
+
+    return check
+
+
+def difference(row, first, second):
+    return float(row[first]) - float(row[second])
+
+
+def test_prediction(require, moving, pytestconfig):
+    cell, model = moving
+    driving = prediction.driving_users(model, pytestconfig.option)
+    gains = {row["case"]: row["predicted"] for row in prediction.gains(model, driving, cell.downlink)}
+    none, half, whole = (float(row["SGCS"]) for row in prediction.half_an_interval(model, driving))
+    require(
+        *(
+            (f"SGCS predicted, {case}", gains[case], {"least": least})
+            for case, least in LEAST_PREDICTED.items()
+        ),
+        ("cost of jumps", difference(gains, "driving", "jumps"), {"most": MOST_FOR_JUMPS}),
+        ("lead of ahead=0.5, half an interval later", half - max(none, whole), {"least": 0}),
+        *(
+            (f"gain, {row['case']}", row["least gain"], {"least": -MOST_HARM})
+            for row in prediction.harm(model, driving, cell.downlink)
+        ),
+        *(
+            (
+                f"dB gained in a static room, {row['bits']} bits",
+                difference(row, "held", "predicted"),
+                {"least": 0},
+            )
+            for row in prediction.measured(pytestconfig.option)
+        ),
+    )
+
+
+def test_losses(require, moving):
+    cell, model = moving
+    rows = list(streams.losses(model, cell.train(codec="adaptive", max_bits=model.max_bits), cell.downlink))
+    rank_2, channel = (row for row in rows if row["bits"] not in LEAST_WITH_LOSSES and row["lost"] == "10%")
+    _, lossy = streams.long_run(model, streams.lasting_user(model, 10_000))
+    require(
+        *(
+            (
+                f"SGCS at {row['bits']} bits, {row['lost']} lost",
+                row["no refresh"],
+                {"least": floors[row["lost"]]},
+            )
+            for row in rows
+            if (floors := LEAST_WITH_LOSSES.get(row["bits"]))
+        ),
+        (
+            "rank 2, 10% lost, lead over refresh 4",
+            difference(rank_2, "no refresh", "refresh 4"),
+            {"least": 0},
+        ),
+        ("the same for a channel, in dB", difference(channel, "refresh 4", "no refresh"), {"least": 0}),
+        *(
+            (
+                f"cost of a missed start, {row['bits']} bits",
+                difference(row, "none missed", "start missed"),
+                {"most": MOST_FOR_LATE_START},
+            )
+            for row in streams.late_start(model, cell.downlink)
+        ),
+        (
+            "decline over 10,000 reports, 10% lost",
+            difference(lossy, "quarter 1", "quarter 4"),
+            {"most": MOST_LONG_RUN_DECLINE},
+        ),
+    )
+
+
+def test_layers(require, sets):
+    cell = ranks.mimo_cell(sets)
+    model = ranks.precoder_of(cell)
+    require(
+        *(
+            (
+                f"SGCS at {row['SNR (dB)']} dB, rank {row['rank']}",
+                row["SGCS"],
+                {"least": LEAST_IN_NOISE[row["SNR (dB)"], row["rank"]]},
+            )
+            for row in ranks.in_noise(model, cell.downlink)
+        ),
+        *(
+            (
+                f"cost of eigenvector input, rank {row['rank']}",
+                difference(row, "from channels", "from eigenvectors"),
+                {"most": MOST_FOR_EIGENVECTORS},
+            )
+            for row in ranks.from_eigenvectors(model, cell)
+        ),
+        *(
+            (
+                f"choose_rank, {row['UE antennas']} {row['kind']} antennas, % of the best",
+                min(float(row["0 dB"]), float(row["15 dB"])),
+                {"least": LEAST_PERCENT_OF_BEST_RANK},
+            )
+            for row in ranks.rank_choice(model, cell.downlink)
+        ),
+    )
