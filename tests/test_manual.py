@@ -33,7 +33,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     assert len(names) > 2
 
 
-@pytest.mark.parametrize("name", ["command-line", "evaluation"])
+@pytest.mark.parametrize("name", ["command-line", "evaluation", "prediction"])
 def test_commands_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for line in "".join(blocks(ROOT / "docs" / f"{name}.md", "sh")).splitlines():
