@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.data import SNR_DB, Cell, estimates, load_cell, parser_for, run, show
+from bench.data import SNR_DB, Cell, estimates, load_cell, parser_for, run, show, stored_set
 from bench.peers.idft import TruncatedIdft
 from csifb_kernel import Model
 from csifb_kernel._api.model import export
@@ -155,6 +155,8 @@ def main(options: argparse.Namespace) -> None:
     count, *shape = cell.downlink.shape
     if options.rural:
         rural = read_channels(options.rural, shape=tuple(shape))[:]
+    elif options.sets and not options.uplink:
+        rural = stored_set(options, "rma_downlink")
     else:
         rural = simulate(
             count, scenario="rma", link="downlink", array=cell.array, num_subcarriers=shape[1], seed=2

@@ -4,6 +4,7 @@ import argparse
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from bench.data import (
     simulated_cell,
     stored_set,
 )
+from bench.precoder_plot import save_plot
 from bench.timing import cycling, race
 from csifb_kernel import Encoder, Model
 from csifb_trainer._channels.blocks import as_reports
@@ -88,26 +90,33 @@ def _train(cell: Cell, subband: int, max_bits: int) -> Model:
 def main(options: argparse.Namespace) -> None:
     cell = load_cell(options, "mimo", **like_nr(options.subcarriers, _UE_ANTENNAS))
     model = _train(cell, options.subband, _MAX_BITS)
-    show("In the model's own cell", list(_against_type2(model, cell.downlink)))
+    tables: dict[str, list[Row]] = {}
+
+    def compare(title: str, rows: Iterator[Row]) -> None:
+        tables[title] = list(rows)
+        show(title, tables[title])
+
+    compare("In the model's own cell", _against_type2(model, cell.downlink))
     if options.sets:
-        show(
-            "In ray-traced streets",
-            list(_against_type2(model, stored_set(options, "traced_downlink"), (1, 2))),
+        compare(
+            "In ray-traced streets", _against_type2(model, stored_set(options, "traced_downlink"), (1, 2))
         )
     count = len(cell.uplink)
     micro = like_nr(model.shape[1], _UE_ANTENNAS) | {"scenario": "umi"}
     other = simulated_cell(cell.array, model.shape[1], count // 2, **micro).downlink
-    show("In a simulated UMi cell", list(_against_type2(model, other)))
+    compare("In a simulated UMi cell", _against_type2(model, other))
     show(f"Cost at {_TIMED_BITS} bits", list(_costs(model, cell.downlink)))
 
     subcarriers = _LARGE_SUBBANDS * options.subband
     large = simulated_cell(_LARGE_ARRAY, subcarriers, count // 3, **like_nr(subcarriers, _UE_ANTENNAS))
     rows = _against_type2(_train(large, options.subband, 2 * _MAX_BITS), large.downlink[: count // 15])
-    show(f"In a simulated cell of 128 ports and {_LARGE_SUBBANDS} subbands", list(rows))
+    compare(f"In a simulated cell of 128 ports and {_LARGE_SUBBANDS} subbands", rows)
+    save_plot(tables, options.plot)
 
 
 if __name__ == "__main__":
     parser = parser_for(__doc__)
     parser.add_argument("--subband", type=int, default=4)
+    parser.add_argument("--plot", type=Path, default=Path("bench/out/precoder.png"))
     parser.set_defaults(array="16x2", subcarriers=52, samples=3000)
     run(main, parser)

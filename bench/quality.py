@@ -32,7 +32,7 @@ from csifb_trainer._evaluation.metrics import decibels
 from csifb_trainer._evaluation.report import write_files
 from csifb_trainer._evaluation.schemes import round_trip_of
 
-LENGTHS = (32, 128, 256, 512, 1024, 1536, 2048)
+LENGTHS = (32, 64, 128, 256, 512, 1024, 1536, 2048)
 _FLIPPED_LENGTH = 1024
 _IMPAIRED_LENGTHS = (128, 512, 2048)
 _SNRS_DB = (-5, 0, 5, 10, 20)
@@ -126,27 +126,25 @@ def _rural(options: argparse.Namespace, cell: Cell) -> np.ndarray | None:
 def main(options: argparse.Namespace) -> None:
     cell = load_cell(options)
     models = {codec: cell.train(codec=codec) for codec in CODECS}
-    results = {
-        codec: measure(round_trip_of(model), cell.downlink, LENGTHS, codec=codec)
-        for codec, model in models.items()
-    }
-    show("Quality", [row for rows in results.values() for row in rows])
-    if (rural := _rural(options, cell)) is not None:
-        rows = [
-            row
-            for codec, model in models.items()
-            for row in measure(round_trip_of(model), rural, LENGTHS, codec=codec)
+    sets, series = {"own scenario": cell.downlink, "other scenario": _rural(options, cell)}, []
+    for name, channels in sets.items():
+        if channels is None:
+            continue
+        results = [
+            measure(round_trip_of(model), channels, LENGTHS, codec=codec) for codec, model in models.items()
         ]
-        show("Quality in the other scenario", rows)
+        show(f"Quality in the {name}", [row for rows in results for row in rows])
+        series += [
+            Series(rows[0]["codec"], LENGTHS, [row["nmse_db"] for row in rows], name) for rows in results
+        ]
+    chart = Chart("quality", "NMSE against bits", "feedback bits", "NMSE (dB)", series, schemes=list(sets))
+    write_files(options.plot.parent, {options.plot.name: to_png(chart.draw())})
     show("NMSE (dB) of adaptive with receiver impairments", list(_impairments(cell, models["adaptive"])))
     show("Clean, independent Rayleigh entries, 8 x 16", list(_rayleigh(len(cell.uplink))))
     show(
         f"One random bit of {_FLIPPED_LENGTH} flipped",
         [_flipped_bit(model, cell.downlink) for model in models.values()],
     )
-    series = [Series(codec, LENGTHS, [row["nmse_db"] for row in rows]) for codec, rows in results.items()]
-    chart = Chart("quality", "NMSE against bits", "feedback bits", "NMSE (dB)", series, "points")
-    write_files(options.plot.parent, {options.plot.name: to_png(chart.draw())})
 
 
 if __name__ == "__main__":
