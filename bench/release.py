@@ -1,4 +1,4 @@
-"""Speed beside the first release, which takes turns with today's code in the same run.
+"""Speed beside an older revision, which takes turns with today's code in the same run.
 
 Each version runs in a process of its own, with the models that it trained itself.
 """
@@ -7,149 +7,176 @@ import argparse
 import contextlib
 import functools
 import io
-import itertools
 import subprocess
 import tempfile
 import zipfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench import probes
-from bench.data import CODECS, Cell, Row, estimates, load_cell, parser_for, run, show
+from bench import probes, ranks, small_reports
+from bench.data import CODECS, SNR_DB, Cell, Row, estimates, like_nr, load_cell, parser_for, run, show
 from bench.figures import figure
-from bench.ranks import rank_figures, stream_figures
-from bench.remote import ROOT, process
+from bench.remote import ROOT, Remote, process
 from bench.timing import in_turns
-from bench.training import measure_training, simulate_file
 from csifb_kernel import CsifbError
+from csifb_trainer import simulate
 
-RELEASE, BITS = "e81363b", 2048
-_MOST_TRAINING_SECONDS = {"pca": 15, "adaptive": 20}
-# By codec, side, and whether the caches are evicted.
-_LEAST_GAINS = {
-    ("adaptive", "encode", False): 1.25,
-    ("adaptive", "decode", False): 1,
-    ("pca", "encode", False): 1.15,
-    ("pca", "decode", False): 1.15,
-    ("pca", "encode", True): 1.15,
-}
-Versions = dict[str, Path | None]  # where each one's packages are
+RELEASE, BITS = "2d70a86", 2048
 
 
-def _unpack_release(folder: Path) -> Path:
+class Case(NamedTuple):
+    model: str
+    side: str
+    bits: int
+    rank: int | None
+    least_gain: float  # over RELEASE
+
+
+_CASES = {
+    "rank 1 encode": Case("precoder", "encode", ranks.BITS, 1, 1.25),
+    "rank 2 encode": Case("precoder", "encode", ranks.BITS, 2, 1),
+    "rank 4 encode": Case("precoder", "encode", ranks.BITS, 4, 1),
+    "small rank 1 encode": Case("small", "encode", small_reports.BITS, 1, 1.5),
+} | {f"{codec} {side}": Case(codec, side, BITS, None, 1) for codec in CODECS for side in ("encode", "decode")}
+_MOST_FOR_PREDICTOR, _LEAST_COLD_GAIN, _MOST_TAIL = 1.5, 1.25, 1.6
+
+
+class Job(NamedTuple):
+    """A model to train, and the input to time it on."""
+
+    cell: Cell
+    training: dict[str, Any]
+    inputs: np.ndarray
+
+
+def _git(revision: str, *arguments: str) -> bytes:
     try:
-        command = "git", "-C", ROOT, "archive", "--format=zip", RELEASE, "csifb_kernel", "trainer"
-        archive = subprocess.run(command, capture_output=True, check=True).stdout
+        return subprocess.run(["git", "-C", ROOT, *arguments], capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
         raise CsifbError(
-            f"git cannot give commit {RELEASE}: run this in a clone with its whole history"
+            f"git cannot give csifb at {revision}: name a commit, in a clone with its whole history"
         ) from None
+
+
+def _unpack(revision: str, folder: Path) -> str:
+    """Returns the commit's full name."""
+    commit = _git(revision, "rev-parse", "--verify", "--end-of-options", f"{revision}^{{commit}}")
+    name = commit.decode().strip()
+    archive = _git(revision, "archive", "--format=zip", name, "csifb_kernel", "trainer")
     zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
     (folder / "trainer").rename(folder / "csifb_trainer")
-    with process(folder) as call:
-        if not call(probes.location).is_relative_to(folder):
-            raise CsifbError("the installed csifb hides the release: install it with pip, as ./run does")
-    return folder
+    return name
 
 
-def _training(versions: Versions, cell: Cell, folder: Path) -> Iterator[Row]:
-    """Leaves each model in the folder."""
-    np.save(uplink := folder / "uplink.npy", cell.uplink)
-    for codec, most in _MOST_TRAINING_SECONDS.items():
-        (old, _), (new, peak) = (
-            measure_training(uplink, cell.array, codec, folder / f"{name}.{codec}", packages)
-            for name, packages in versions.items()
-        )
-        what = f"{codec} training on {len(cell.uplink)} channels"
-        yield figure(what, new, " s", most=most, detail=f"release {old:.1f} s")
-        yield figure(f"{what}, resident", peak, " GB", most=2.5)
+def _jobs(cell: Cell, sets: Path | None, with_ranks: bool) -> dict[str, Job]:
+    noisy = estimates(cell.downlink)
+    jobs = {codec: Job(cell, {"codec": codec, "snr_db": SNR_DB}, noisy) for codec in CODECS}
+    if with_ranks:
+        mimo, small = ranks.mimo_cell(sets), small_reports.small_cell(sets)
+        training = small_reports.TRAINING | {"subband": 4, "snr_db": SNR_DB}
+        jobs["precoder"] = Job(mimo, training, estimates(mimo.downlink))
+        jobs["small"] = Job(small, small_reports.TRAINING, small.downlink)
+    return jobs
 
 
-def _first_builds(versions: Versions, folder: Path) -> Iterator[Row]:
-    for codec in CODECS:
-        seconds = {}
-        for name, packages in versions.items():
-            with process(packages, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)) as call:
-                seconds[name] = call(probes.building, folder / f"{name}.{codec}")
-        yield figure(
-            f"first {codec} encoder, cold cache",
-            seconds["today"],
-            " s",
-            most=20,
-            detail=f"release {seconds['release']:.1f} s",
-        )
+def _train(versions: dict[str, Remote], jobs: dict[str, Job], folder: Path) -> None:
+    """Both versions at once, as nothing is timed yet. Models and inputs are left in the folder."""
+    for name, job in jobs.items():
+        np.save(folder / f"{name}.uplink.npy", job.cell.uplink)
+        np.save(folder / f"{name}.npy", job.inputs)
+
+    def train_all(version: str) -> None:
+        for name, (cell, training, _) in jobs.items():
+            files = folder / f"{name}.uplink.npy", folder / f"{name}.{version}"
+            versions[version](probes.prepare, *files, cell.array, training)
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(train_all, versions))
 
 
-def _latencies(versions: Versions, cell: Cell, folder: Path, seconds: float) -> Iterator[Row]:
-    np.save(channels := folder / "channels.npy", estimates(cell.downlink))
-    cases = [
-        (codec, side, evicted)
-        for evicted in (False, True)
-        for codec in CODECS
-        for side in ("encode", "decode")
-    ]
-    with contextlib.ExitStack() as stack:
-        calls = {name: stack.enter_context(process(packages)) for name, packages in versions.items()}
-        turns = {
-            (name, codec, *case): functools.partial(
-                call, probes.turn, folder / f"{name}.{codec}", channels, BITS, *case
-            )
-            for (codec, *case), (name, call) in itertools.product(cases, calls.items())
-        }
-        times = in_turns(turns, seconds)
-    for case in cases:
-        codec, side, evicted = case
-        old, new = (np.median(times[name, *case]) for name in versions)
-        what = f"{codec} {side}" + ", evicted" * evicted
-        yield figure(
-            f"{what}, as fast as the release",
-            old / new,
-            "x",
-            least=_LEAST_GAINS.get(case),
-            detail=f"{new:.0f} and {old:.0f} us",
-        )
-        if not evicted:
-            old_tail, new_tail = (np.quantile(times[name, *case], 0.99) for name in versions)
-            yield figure(
-                f"{what}, p99 over p50", new_tail / new, "", most=1.6, detail=f"release {old_tail / old:.2f}"
-            )
-
-
-def release_figures(cell: Cell, seconds: float) -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        versions = {"release": _unpack_release(folder), "today": None}
-        yield from _training(versions, cell, folder)
-        yield from _first_builds(versions, folder)
-        yield from _latencies(versions, cell, folder, seconds)
-
-
-def _largest_training() -> Row:
-    """Today's code alone, as the release would take 24 GB."""
-    with tempfile.TemporaryDirectory() as folder:
-        simulate_file(channels := Path(folder, "uplink.npy"), "16x16", 3300, 1000)
-        seconds, peak = measure_training(channels, (16, 16), "pca", Path(folder, "model"))
-    return figure(
-        "pca training on 1000 of 256 x 3300, resident", peak, " GB", most=6, detail=f"{seconds:.0f} s"
+def _driving_estimates(cell: Cell) -> np.ndarray:
+    """Runs at 30 km/h that are long enough for a predictor to settle in."""
+    ue_antennas, _, subcarriers = shape = cell.downlink.shape[1:]
+    size = {"array": cell.array, "num_subcarriers": subcarriers, **like_nr(subcarriers, ue_antennas)}
+    return estimates(simulate(4, link="downlink", seed=1, reports=50, speed_kmh=30, **size)).reshape(
+        -1, *shape
     )
+
+
+def _time(
+    versions: dict[str, Remote], jobs: dict[str, Job], folder: Path, seconds: float
+) -> dict[tuple[str, str], np.ndarray]:
+    turns = {
+        (what, version): functools.partial(
+            call, probes.turn, folder / f"{model}.{version}", folder / f"{model}.npy", side, bits, rank
+        )
+        for what, (model, side, bits, rank, _) in _CASES.items()
+        if model in jobs
+        for version, call in versions.items()
+    }
+    if "precoder" in jobs:
+        np.save(drives := folder / "drives.npy", _driving_estimates(jobs["precoder"].cell))
+        turns["predictor", "today"] = functools.partial(
+            versions["today"], probes.predictor_turn, folder / "precoder.today", drives
+        )
+    return in_turns(turns, seconds)
+
+
+def _latency_figures(times: dict[tuple[str, str], np.ndarray], has_floors: bool) -> Iterator[Row]:
+    medians = {key: np.median(values) for key, values in times.items()}
+    for what, case in _CASES.items():
+        if (what, "old") in medians:
+            new, old = medians[what, "today"], medians[what, "old"]
+            least, detail = case.least_gain if has_floors else None, f"{new:.1f} and {old:.1f} us"
+            yield figure(f"{what}, as fast as the revision", old / new, "x", least=least, detail=detail)
+    if ("predictor", "today") in medians:
+        new, old = medians["predictor", "today"], medians["rank 2 encode", "old"]
+        most, detail = _MOST_FOR_PREDICTOR if has_floors else None, f"{new:.1f} and {old:.1f} us"
+        yield figure("predictor over the revision's rank 2 encode", new / old, "", most=most, detail=detail)
+    for what in (what for what, case in _CASES.items() if case.model in CODECS):
+        new, old = (np.quantile(times[what, side], 0.99) / medians[what, side] for side in ("today", "old"))
+        most = _MOST_TAIL if has_floors else None
+        yield figure(f"{what}, p99 over p50", new, "", most=most, detail=f"the revision's is {old:.2f}")
+
+
+def _cold_start(packages: Path | None, model: Path) -> float:
+    with tempfile.TemporaryDirectory() as cache, process(packages, NUMBA_CACHE_DIR=cache) as call:
+        return call(probes.first_payload, model, BITS)
+
+
+def release_figures(cell: Cell, sets: Path | None, seconds: float, revision: str = RELEASE) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+        folder = Path(name)
+        has_floors = _unpack(revision, folder).startswith(RELEASE)
+        versions = {"old": stack.enter_context(process(folder)), "today": stack.enter_context(process())}
+        if not versions["old"](probes.location).is_relative_to(folder):
+            raise CsifbError("the installed csifb hides the revision: install it with pip, as ./run does")
+        jobs = _jobs(cell, sets, versions["old"](probes.has_ranks))
+        _train(versions, jobs, folder)
+        yield from _latency_figures(_time(versions, jobs, folder, seconds), has_floors)
+        old, new = _cold_start(folder, folder / "adaptive.old"), _cold_start(None, folder / "adaptive.today")
+        least, detail = _LEAST_COLD_GAIN if has_floors else None, f"{new:.1f} and {old:.1f} s"
+        yield figure(
+            "cold adaptive encoder, as fast as the revision", old / new, "x", least=least, detail=detail
+        )
 
 
 def main(options: argparse.Namespace) -> None:
-    show(
-        f"Beside commit {RELEASE}, at {BITS} bits", list(release_figures(load_cell(options), options.seconds))
-    )
-    show(
-        "Ranks and streams",
-        [*rank_figures(options.sets, options.seconds), *stream_figures(options.sets, options.seconds)],
-    )
-    if options.large:
-        show("The largest channel", [_largest_training()])
+    rows = release_figures(load_cell(options), options.sets, options.seconds, options.revision)
+    show(f"Whole calls on one thread, today and at {options.revision}", list(rows))
 
 
 if __name__ == "__main__":
     parser = parser_for(__doc__)
-    parser.add_argument("--seconds", type=float, default=3, help="for each call")
-    parser.add_argument("--large", action="store_true", help="train at 256 x 3300 too, from a 7 GB file")
+    parser.add_argument(
+        "revision",
+        nargs="?",
+        default=RELEASE,
+        help=f"a commit (default: {RELEASE}, which the floors are for)",
+    )
+    parser.add_argument("--seconds", type=float, default=1, help="for each call and version")
     run(main, parser)

@@ -18,6 +18,7 @@ from bench.figures import figure, is_missed
 from bench.ranks import rank_figures, stream_figures
 from bench.release import BITS, release_figures
 from bench.timing import cycling, dense_product, race
+from bench.training import training_figures
 from csifb_kernel import Decoder, Encoder
 from csifb_trainer._evaluation.scores import evaluate
 
@@ -86,7 +87,12 @@ def test_latency(benchmark, record, model, channels, side):
 
 def test_training_memory_and_every_other_time(record, cell, pytestconfig):
     sets = pytestconfig.option.sets
-    figures = [*release_figures(cell, SECONDS), *rank_figures(sets, SECONDS), *stream_figures(sets, SECONDS)]
+    figures = [
+        *training_figures(cell),
+        *release_figures(cell, sets, SECONDS),
+        *rank_figures(sets, SECONDS),
+        *stream_figures(sets, SECONDS),
+    ]
     record(figures)
     memory = [row for row in figures if row["measured"].endswith(" GB")]
     assert len(memory) == len(CODECS)

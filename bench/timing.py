@@ -31,13 +31,23 @@ def dense_product(channels: np.ndarray, num_components: int = BASELINE_COMPONENT
     return cycling(parts.view(np.complex64).__matmul__, vectors)
 
 
-def codec_calls(model: Model, channels: np.ndarray, bits: int, **options: Any) -> tuple[Call, Call]:
+def codec_calls(
+    model: Model, channels: np.ndarray, bits: int, rank: int | None = None, **options: Any
+) -> tuple[Call, Call]:
     """Whole `encode_into` and `decode_into` calls."""
     encoder, decoder = Encoder(model, **options), Decoder(model, **options)
-    payloads = encoder.encode_batch(channels, bits)
+    ranked = {"rank": rank} if rank else {}  # the first release has no such argument
+    payloads = encoder.encode_batch(channels, bits, **ranked)
+    payload, out = payloads[0].copy(), decoder.decode(payloads[0], bits, **ranked)
+    if not rank:
+        return cycling(encoder.encode_into, channels, bits, payload), cycling(
+            decoder.decode_into, payloads, bits, out
+        )
+    # A partial with a keyword would add its own time to the shortest calls.
+    next_channel, next_payload = (itertools.cycle(list(inputs)).__next__ for inputs in (channels, payloads))
     return (
-        cycling(encoder.encode_into, channels, bits, np.empty_like(payloads[0])),
-        cycling(decoder.decode_into, payloads, bits, np.empty(model.shape, np.complex64)),
+        lambda: encoder.encode_into(next_channel(), bits, payload, rank=rank),
+        lambda: decoder.decode_into(next_payload(), bits, out, rank=rank),
     )
 
 

@@ -5,14 +5,16 @@ import os
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from bench import base_station, ranks
+from bench import base_station, ranks, release
 from bench.figures import figure, is_missed
+from bench.peers import fixed_klt
 from bench.remote import process
-from bench.timing import race
+from bench.timing import codec_calls, race
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
 from csifb_trainer import simulate
+from csifb_trainer._evaluation.layers import leading_layers, squared_cosines
 from tests.support import ARRAY, KINDS, SUBCARRIERS, gaussian, trained
 
 
@@ -60,3 +62,64 @@ def test_every_ue_of_the_base_station_gets_its_reports_in_order(monkeypatch, num
     for turn in range(9 * num_ues):  # the sequences start over twice
         (sequence, report), ue = divmod(turn // num_ues, 3), turn % num_ues
         assert_array_equal(decode(), expected[(ue + sequence * (num_ues == 1)) % 2][report])
+
+
+def test_timed_calls_have_the_rank(monkeypatch):
+    channels = simulate(2, array=ARRAY, num_subcarriers=SUBCARRIERS, ue_antennas=2)
+    calls, seen = codec_calls(trained(**KINDS["precoder"]), channels, 120, rank=2), []
+    for side, method in ((Encoder, "encode_into"), (Decoder, "decode_into")):
+        monkeypatch.setattr(side, method, lambda _, data, bits, out, rank: seen.append((out.shape[0], rank)))
+    for call in calls:
+        call()
+    assert seen == [(15, 2), (2, 2)]
+
+
+@pytest.mark.parametrize("revision", ["no-such-revision", "--all"])
+def test_an_unknown_revision_is_refused(revision, tmp_path):
+    with pytest.raises(CsifbError, match=f"csifb at {revision}: name a commit"):
+        release._unpack(revision, tmp_path)
+
+
+def test_floors_hold_only_against_their_release_and_missing_features_are_skipped():
+    times = {(what, "old"): np.full(9, 10.0) for what in release._CASES}
+    times |= {(what, "today"): np.full(9, 9.0) for what in release._CASES}
+    times["predictor", "today"] = np.full(9, 16.0)
+    missed = [row for row in release._latency_figures(times, True) if is_missed(row)]
+    assert [(row["what"].split(",")[0], row["measured"]) for row in missed] == [
+        ("rank 1 encode", "1.11x"),
+        ("small rank 1 encode", "1.11x"),
+        ("predictor over the revision's rank 2 encode", "1.60"),
+    ]
+    without_ranks = {key: us for key, us in times.items() if key[0].startswith(("pca", "adaptive"))}
+    assert [row["floor"] for row in release._latency_figures(without_ranks, False)] == [""] * 8
+
+
+@pytest.fixture(scope="module")
+def small_channels():
+    return simulate(400, array=(8, 4), num_subcarriers=8, ue_antennas=2, line_of_sight=True, bandwidth_hz=1e6)
+
+
+@pytest.fixture(scope="module")
+def peer(small_channels):
+    return fixed_klt.FixedKlt(small_channels, 98)
+
+
+@pytest.mark.parametrize("kind", ["simulated", "random", "first antenna dead", "second antenna dead"])
+def test_the_fixed_klt_encoder_is_its_numpy_statement(peer, small_channels, kind):
+    channels = gaussian(50, 2, 32, 8) if kind == "random" else small_channels[:50].copy()
+    if "dead" in kind:
+        channels[:, int("second" in kind)] = 0
+    layers = fixed_klt.stacked_layers(channels)
+    for layer, (basis, *indices) in zip(layers, peer.encode(channels), strict=True):
+        coefficients = peer.bases.conj() @ layer
+        captured = (np.abs(coefficients[:, : fixed_klt.SELECTING_ROWS]) ** 2).sum(axis=1)
+        assert captured[basis] == pytest.approx(captured.max(), abs=1e-4)
+        turned = coefficients[basis] * np.exp(-1j * np.angle(coefficients[basis, 0]))
+        errors = np.abs(peer.codewords[basis] - np.column_stack([turned.real, turned.imag]).reshape(-1, 1))
+        assert_allclose(errors[range(len(indices)), indices], errors.min(axis=1), atol=1e-3)
+
+
+def test_the_fixed_klt_peer_keeps_to_its_bits_and_reports_the_layer(peer, small_channels):
+    assert_array_equal(2 + np.log2((peer.codewords < 1e9).sum(axis=2)).sum(axis=1), 98)
+    decoded = peer.decode(peer.encode(small_channels))
+    assert squared_cosines(leading_layers(small_channels, 1, 1), decoded).mean() > 0.7
