@@ -20,6 +20,11 @@ def as_array(name: str, value: Any) -> np.ndarray:
         raise CsifbError(f"{name} is not an array ({error}): pass a NumPy array") from None
 
 
+def is_ready(value: Any, dtype: np.dtype, ndim: int) -> bool:
+    """A quick test for the usual case. An array that fails it may still do."""
+    return type(value) is np.ndarray and value.dtype is dtype and value.ndim == ndim and value.flags.carray
+
+
 def check_output(out: Any, dtype: np.dtype, ndim: int) -> None:
     if not (isinstance(out, np.ndarray) and out.dtype == dtype and out.ndim == ndim and out.flags.carray):
         raise CsifbError(

@@ -18,7 +18,7 @@ from .._errors import CsifbError, whole_number
 from .._format.geometry import MAX_RANK, MAX_UE_ANTENNAS, payload_size
 from .._statuses import ALL_ZERO
 from . import jitted, kernels
-from .arrays import UINT8, as_array, as_complex64, check_output
+from .arrays import COMPLEX64, UINT8, as_array, as_complex64, check_output, is_ready
 from .endpoint import Endpoint
 from .kernels import NO_MEMORY, PAYLOADS, REPORTS
 from .model import Model
@@ -124,31 +124,33 @@ class Encoder(Endpoint):
         return jitted.encode, state
 
     def _encode(self, memory: Memory, h: ArrayLike, bits: int, rank: int | None) -> bytes:
-        bits, layers = self._check_request(bits, rank)
-        out = np.empty((1, payload_size(bits)), UINT8)
-        self._run(memory, self._as_reports("h", h, (), rank), bits, layers, out)
+        out = np.empty(payload_size(self._check_request(bits, rank)[0]), UINT8)
+        self._encode_into(memory, h, bits, rank, out)
         return out.tobytes()
 
-    def _encode_into(
-        self, memory: Memory, h: ArrayLike, bits: int, rank: int | None, out: np.ndarray
-    ) -> None:
-        bits, layers = self._check_request(bits, rank)
-        reports = self._as_reports("h", h, (), rank)
-        check_output(out, UINT8, 1)
-        if len(out) < payload_size(bits):
-            raise CsifbError(f"out holds {len(out)} bytes: {bits} bits need {payload_size(bits)}")
-        self._run(memory, reports, bits, layers, out[None])
-
-    def _run(self, memory: Memory, reports: np.ndarray, bits: int, layers: int, out: np.ndarray) -> None:
+    def _encode_into(self, memory: Memory, h: Any, bits: Any, rank: Any, out: Any) -> None:
+        """Arguments of just the kernel's types go straight to it, as it checks all the rest itself."""
         state = self._borrow()
         try:
-            status, _ = self._encode_rows(
-                state, memory, as_complex64(reports, state.tree.kernel.input), bits, layers, out
-            )
+            if (
+                type(bits) is int
+                and 0 < bits <= self._max_bits
+                and is_ready(out, UINT8, 1)
+                and (rank is None or (type(rank) is int and 0 < rank <= self._max_rank))
+                and is_ready(h, COMPLEX64, 2 if rank is None else 3)
+            ):
+                reports = h[None, None] if rank is None else h[None]
+                if not self._encode_rows(state, memory, reports, bits, rank or 1, out[None])[0]:
+                    return
+            bits, layers = self._check_request(bits, rank)
+            reports = as_complex64(self._as_reports("h", h, (), rank), state.tree.kernel.input)
+            check_output(out, UINT8, 1)
+            if len(out) < payload_size(bits):
+                raise CsifbError(f"out holds {len(out)} bytes: {bits} bits need {payload_size(bits)}")
+            if status := self._encode_rows(state, memory, reports, bits, layers, out[None])[0]:
+                raise _refusal("the channel", status)
         finally:
             self._idle.append(state)
-        if status:
-            raise _refusal("the channel", status)
 
     def _as_reports(
         self, name: str, value: ArrayLike, outer: tuple[str, ...], rank: int | None

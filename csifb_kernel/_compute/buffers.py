@@ -41,19 +41,21 @@ def as_tables(tree: Tree) -> Tree:
     return tree
 
 
-def overlaid(size: int, *sizes: int) -> list[np.ndarray]:
-    """A complex buffer of `size`, then others that lie in the same memory, one after another."""
-    starts = np.cumsum([0, *(round_up(other, _CACHE_LINE // 8) for other in sizes)])
-    whole = zeros(max(size, starts[-1]))
-    return [
-        whole[:size],
-        *(whole[start : start + other] for start, other in zip(starts, sizes, strict=False)),
-    ]
+class Room:
+    """Hands out parts of a buffer that lies idle at times, and new memory once that is used up.
 
+    Whoever takes a part must write it before reading it, in every call.
+    """
 
-def cut_from(room: np.ndarray, size: int) -> np.ndarray:
-    """The start of a complex buffer that lies idle, or a new one if that is too small."""
-    return room[:size] if size <= len(room) else zeros(size)
+    def __init__(self, buffer: np.ndarray | None = None) -> None:
+        self._rest = zeros(0, np.uint8) if buffer is None else buffer.view(np.uint8)
+
+    def take(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.complex64) -> np.ndarray:
+        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        if not 0 < size <= len(self._rest):
+            return zeros(shape, dtype)
+        part, self._rest = self._rest[:size], self._rest[round_up(size, _CACHE_LINE) :]
+        return part.view(dtype).reshape(shape)
 
 
 def allocations(tree: Any) -> dict[int, np.ndarray]:

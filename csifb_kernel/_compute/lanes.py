@@ -126,6 +126,26 @@ def _emit_reverse(call: _Emitter) -> Any:
     return call.shuffle(call.values[0], [part ^ (2 * LANES - 2) for part in _PARTS])
 
 
+def reversed_first(vector: Vector, count: int) -> Vector:
+    """The first `count` lanes in reverse. What the others hold is of no use."""
+    return vector[count - 1 - np.arange(LANES) & LANES - 1]
+
+
+@_compiles(reversed_first, _VECTOR, _VectorType, types.Integer)
+def _emit_reversed_first(call: _Emitter) -> Any:
+    """LLVM turns these picks into one permutation, where the processor has such an instruction."""
+    builder, count, index = call.builder, call.cast(1, types.int64), ir.IntType(64)
+    lanes = ir.VectorType(index, LANES)
+    counts = builder.insert_element(lanes(None), count, index(0))
+    counts = builder.shuffle_vector(counts, counts, ir.VectorType(_WORDS.element, LANES)(None))
+    picks = builder.and_(builder.sub(counts, lanes([*range(1, LANES + 1)])), lanes([LANES - 1] * LANES))
+    pairs, result = builder.bitcast(call.values[0], _PAIRS), _PAIRS(None)
+    for lane in map(index, range(LANES)):
+        picked = builder.extract_element(pairs, builder.extract_element(picks, lane))
+        result = builder.insert_element(result, picked, lane)
+    return builder.bitcast(result, _FLOATS)
+
+
 def even_lanes(first: Vector, second: Vector) -> Vector:
     return np.concatenate([first, second])[::2].copy()
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import inline, kernel
-from .lanes import load_first, load_repeated, swap_parts
+from .lanes import fill, load_first, load_repeated, store_first, swap_parts
 from .structs import part
 from .vector import LANES, Vector, at, load, store, times_i, times_imag, times_parts, times_real, total, zero
 
@@ -129,15 +129,18 @@ def window_energy(matrix: Window, num_rows: int, num_columns: int) -> float:
 
 @kernel
 def _multiply_narrow(left: Window, step: int, right: Window, out: Window, sizes: Sizes, mix: float) -> None:
-    """Too few columns for a vector. `mix` weighs the imaginary parts of `right`."""
+    """At most one vector of columns. `mix` weighs the imaginary parts of `right`."""
     (a, a_start, a_stride), (b, b_start, b_stride), (c, c_start, c_stride) = left, right, out
-    for row in range(sizes[0]):
-        for column in range(sizes[2]):
-            entry = 0j
-            for k in range(sizes[1]):
-                factor = at(b, b_start + k * b_stride + column)
-                entry += at(a, a_start + row * a_stride + k * step) * complex(factor.real, factor.imag * mix)
-            c[c_start + row * c_stride + column] = entry
+    (num_rows, depth, num_columns), weights = sizes, fill(1.0, mix)
+    for top in range(0, num_rows, 2):
+        bottom, real0, imag0, real1, imag1 = min(top + 1, num_rows - 1), zero(), zero(), zero(), zero()
+        for k in range(depth):
+            row = times_parts(load_first(b, b_start + k * b_stride, num_columns), weights)
+            x, y = at(a, a_start + top * a_stride + k * step), at(a, a_start + bottom * a_stride + k * step)
+            real0, imag0 = real0 + row * x.real, imag0 + row * x.imag
+            real1, imag1 = real1 + row * y.real, imag1 + row * y.imag
+        store_first(c, c_start + top * c_stride, num_columns, real0 + times_i(imag0))
+        store_first(c, c_start + bottom * c_stride, num_columns, real1 + times_i(imag1))
 
 
 @kernel
@@ -149,7 +152,7 @@ def multiply(left: Window, step: int, right: Window, out: Window, sizes: Sizes) 
     """
     (a, a_start, a_stride), (b, b_start, b_stride), (c, c_start, c_stride) = left, right, out
     num_rows, depth, num_columns = sizes
-    if num_columns < LANES:
+    if num_columns <= LANES:
         _multiply_narrow(left, step, right, out, sizes, 1.0)
         return
     gap = min(LANES, num_columns - LANES)
@@ -188,7 +191,11 @@ def multiply_real(left: Window, right: Window, out: Window, sizes: Sizes) -> Non
     (a, a_start, a_stride), (b, b_start, b_stride), (c, c_start, c_stride) = left, right, out
     num_rows, depth, num_columns = sizes
     if num_columns < LANES or num_rows < 4:
-        _multiply_narrow(left, 1, right, out, sizes, 0.0)
+        for column in range(0, num_columns, LANES):
+            narrow = num_rows, depth, min(num_columns - column, LANES)
+            _multiply_narrow(
+                left, 1, (b, b_start + column, b_stride), (c, c_start + column, c_stride), narrow, 0.0
+            )
         return
     gap = min(LANES, num_columns - LANES)
     for band in range(0, num_rows, 4):
@@ -217,8 +224,7 @@ def scale_rows(source: Window, factors: np.ndarray, out: Window, num_rows: int, 
     for _row in range(num_rows):
         factor = at(factors, which)
         if num_columns < LANES:
-            for column in range(num_columns):
-                c[c_start + column] = at(a, a_start + column) * factor
+            store_first(c, c_start, num_columns, load_first(a, a_start, num_columns) * factor)
         else:
             for block in range(0, num_columns, LANES):
                 column = min(block, num_columns - LANES)

@@ -6,6 +6,7 @@ function stays LLVM IR until its outermost caller is built, which makes a cold b
 
 import contextlib
 import functools
+import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,6 +15,18 @@ from numba.core import codegen, compiler, cpu, registry
 
 _helpers = getattr(registry.cpu_target.target_context, "cached_internal_func", {})
 _our_helpers: dict[Any, Any] = {}
+# Kernels have no closures, `with` blocks or array expressions. Nor do they count references, so they need
+# none of the `del` statements that legalisation adds, each of which would become code.
+_NEEDLESS_PASSES = {
+    "AnnotateTypes",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "InlineOverloads",
+    "IRLegalization",
+    "NoPythonSupportedFeatureValidation",
+    "NopythonRewrites",
+    "WithLifting",
+}
 
 
 @contextlib.contextmanager
@@ -33,12 +46,53 @@ def _with_own_helpers() -> Iterator[None]:
         _helpers.update(theirs)
 
 
-class Compiler(compiler.Compiler):
-    """Numba's, with helpers of its own. It runs under Numba's compiler lock."""
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """A build keeps most of its objects to the end, so searching them for garbage only takes time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
-    def compile_extra(self, *arguments: Any, **keywords: Any) -> Any:
-        with _with_own_helpers():
-            return super().compile_extra(*arguments, **keywords)
+
+class _Whole(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Hide the parts, so that LLVM may change how they are called, and optimise once, not twice."""
+        try:
+            options = binding.create_pipeline_tuning_options(speed_level=3)
+            options.loop_vectorization = True
+            builder = binding.create_pass_builder(self._codegen._tm, options)
+        except (AttributeError, TypeError):  # another llvmlite
+            super()._optimize_final_module()
+            return
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = "internal"
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class Compiler(compiler.Compiler):
+    """Numba's, with helpers and a library of its own. It runs under Numba's compiler lock."""
+
+    def compile_extra(self, function: Any, *arguments: Any, **keywords: Any) -> Any:
+        with contextlib.suppress(Exception):
+            if self.state.library is None:
+                library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+                library.enable_object_caching()
+                self.state.library = library
+        with _with_own_helpers(), _without_collection():
+            return super().compile_extra(function, *arguments, **keywords)
+
+
+class _PartCompiler(Compiler):
+    def define_pipelines(self) -> list[Any]:
+        [pipeline] = super().define_pipelines()
+        pipeline.passes[:] = [each for each in pipeline.passes if each[0].__name__ not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _Part(codegen.JITCodeLibrary):
@@ -94,7 +148,7 @@ class Subroutine:
         flags.forceinline = inlined
         self.library = _Part(context.codegen(), function.__qualname__)
         result = compiler.compile_extra(
-            _Typing(), context, function, kinds, None, flags, {}, self.library, Compiler
+            _Typing(), context, function, kinds, None, flags, {}, self.library, _PartCompiler
         )
         self.signature, self.descriptor = result.signature, result.fndesc
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._compute.jit import inline, kernel
 from .._compute.lanes import TINY, add_parts, both, divide_parts, fill, larger_parts, negative_parts
 from .._compute.products import clear
-from .._compute.vector import LANES, load, store, total, zero
+from .._compute.vector import LANES, load, store, times_parts, total, zero
 from .cells import Grid, forward_scale, from_cells, inverse_scale, to_cells
 
 _LEAST_SUBCARRIERS = 16  # fewer have no empty delays to show a floor in
@@ -66,19 +66,22 @@ def analyse_views(
 
     Returns the noise power that would give the median cell, whose power has a gamma distribution.
     """
-    powers = scratch.powers
+    powers, pairs, mean = scratch.powers, scratch.work, 1 / num_views
     clear(powers, 0, grid.num_cells)
     for view in range(num_views - 1, -1, -1):
         to_cells(grid, rows, view, scratch.taper, scratch.work, cells, powers)
-    for cell in range(0, grid.num_cells, LANES):
-        store(powers, cell, add_parts(load(powers, cell)) * (1 / num_views))
+    for cell in range(0, grid.num_cells, 2 * LANES):
+        first, second = (add_parts(load(powers, cell)) * mean, add_parts(load(powers, cell + LANES)) * mean)
+        store(powers, cell, first)
+        store(powers, cell + LANES, second)
+        store(pairs, cell // 2, times_parts(first, fill(1.0, 0.0)) + times_parts(second, fill(0.0, 1.0)))
     low, high = 2.0**_LOWEST_OCTAVE, 2.0
     for _ in range(_BISECTIONS):
         middle, below, others = math.sqrt(low * high), zero(), zero()
-        for cell in range(0, grid.num_cells, 2 * LANES):
-            below += negative_parts(load(powers, cell) - both(middle))
-            others += negative_parts(load(powers, cell + LANES) - both(middle))
-        low, high = (middle, high) if 2 * total(below + others).real < grid.num_cells else (low, middle)
+        for cell in range(0, grid.num_cells // 2, LANES):
+            below, others = others, below + negative_parts(load(pairs, cell) - both(middle))
+        count = total(below + others)
+        low, high = (middle, high) if 2 * (count.real + count.imag) < grid.num_cells else (low, middle)
     return math.sqrt(low * high) / (1 - 1 / (3 * num_views))
 
 

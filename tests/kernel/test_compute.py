@@ -189,6 +189,7 @@ def every_lane_operation(data, out):
         lanes.negative_parts(a) + lanes.load_leading(data, 1, 2, LANES - 1),
         lanes.times_conjugate(lanes.even_lanes(a, vector.load(data, 3)), lanes.odd_lanes(b, a)),
         lanes.load_first(data, 19, 1) + lanes.load_first(data, 30, -1) + lanes.load_first(data, 2, 99),
+        vector.times_parts(lanes.reversed_first(a, LANES - 1), lanes.leading(LANES - 1)),
     )
     for place in range(len(results)):
         vector.store(out, place * LANES, results[place])
@@ -196,7 +197,7 @@ def every_lane_operation(data, out):
 
 
 def test_lane_operations_compile_to_their_numpy_meaning():
-    jitted, plain = zeros((2, 6 * LANES))
+    jitted, plain = zeros((2, 7 * LANES))
     compiled(every_lane_operation)(gaussian(20), jitted)
     every_lane_operation(gaussian(20), plain)
     assert_allclose(jitted, plain, rtol=1e-5)

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from csifb_kernel._compute.buffers import count_bytes, overlaid
+from csifb_kernel._compute.buffers import Room, count_bytes, zeros
 from csifb_kernel._compute.jit import compiled, kernel
 from csifb_kernel._compute.structs import pack, part, unpack
 
@@ -54,8 +54,11 @@ def test_a_mistake_in_a_callee_is_a_typing_error():
         compiled(lambda packed: weigh(unpack(packed), 1))(pack(tree_of(int)))
 
 
-def test_overlaid_buffers_are_apart_from_each_other_and_counted_once():
-    whole, first, second = buffers = overlaid(100, 3, 20)
+def test_parts_of_a_room_are_apart_from_each_other_and_counted_once():
+    whole = zeros(100)
+    room = Room(whole)
+    first, second, too_large = room.take(3), room.take((4, 5), np.int64), room.take(80)
     assert np.shares_memory(whole, second)
     assert not np.shares_memory(first, second)
-    assert 800 <= count_bytes(tuple(buffers)) < 900
+    assert not np.shares_memory(whole, too_large)
+    assert 800 <= count_bytes((whole, first, second)) < 900

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._compute.buffers import aligned, as_tables, overlaid, round_up, zeros
-from ..._compute.vector import LANES, LINE
+from ..._compute.buffers import Room, aligned, as_tables, round_up, zeros
+from ..._compute.vector import LANES
 from ..._dsp.cells import new_grid
 from ..._format.geometry import MAX_UE_ANTENNAS
 from .bitstream.coefficients import Coder, new_slots
@@ -21,6 +21,7 @@ from .quantise.rate_control import Quantiser
 from .source.anchors import Anchoring
 from .source.channel import ChannelSource
 from .source.finder import new_finder
+from .source.phases import alignment_scratch_size
 from .source.precoder import PrecoderSource
 from .stages import Stages
 from .transform.chain import Transform
@@ -52,47 +53,30 @@ class KernelBuilder:
         self._grid = new_grid(codec.geometry) if codec.subband else None
         self._num_columns, self._num_delays = codec.delay_basis.shape
         self._num_rows = settings.max_rank * codec.geometry.num_antennas
+        self._num_coefficients = self._num_rows * self._num_delays
         self._stride = round_up(self._num_columns, LANES)
 
     def encoder(self) -> AdaptiveEncoder:
-        codec, size = self._codec, self._codec.geometry.size
-        sizes = self._buffer_sizes()
-        if self._grid:  # the channel's room takes its cells, and is free once its layers are found
-            room = MAX_UE_ANTENNAS * self._grid.num_halves * self._grid.num_cells
-            idle = max(room - sum(round_up(each, LINE) for each in sizes), 0)
-            channel, *buffers = overlaid(room, idle, *sizes)
+        codec, grid = self._codec, self._grid
+        if grid:  # the channel's buffer takes its cells too, and is free once its layers are found
+            channel = zeros(MAX_UE_ANTENNAS * grid.num_halves * grid.num_cells)
+            room = Room(channel)
         else:
-            channel, *buffers = map(zeros, (size, 0, *sizes))
-        stages = self._stages(channel, *buffers)
-        energies = new_energies(len(stages.coder.scan.entries))
-        quantiser = Quantiser(codec.settings.rule, codec.syntax, energies)
-        return AdaptiveEncoder(channel, stages, quantiser)
+            channel, room = zeros(codec.geometry.size), Room()
+        stages = self._stages(channel, room)
+        energies = new_energies(room, self._num_coefficients)
+        return AdaptiveEncoder(channel, stages, Quantiser(codec.settings.rule, codec.syntax, energies))
 
     def decoder(self) -> AdaptiveDecoder:
-        return AdaptiveDecoder(
-            self._stages(*map(zeros, (0, 0, *self._buffer_sizes()))), self._codec.settings.rule
-        )
+        return AdaptiveDecoder(self._stages(zeros(0), Room()), self._codec.settings.rule)
 
-    def _buffer_sizes(self) -> list[int]:
-        """For the arguments of `_stages` after the channel and the idle room."""
-        rows, size = self._num_rows, self._num_rows * self._num_delays
-        synthesised = rows * self._stride if self._encoding or self._codec.subband else 0
-        return [synthesised, size, rows * self._num_columns, *[size + LANES] * 3]
+    def _stages(self, channel: np.ndarray, room: Room) -> Stages:
+        source, transform, coder = self._source(channel, room), self._transform(room), self._coder(room)
+        return Stages(source, transform, self._weights, self._codec.syntax, coder)
 
-    def _stages(
-        self,
-        channel: np.ndarray,
-        idle: np.ndarray,
-        synthesised: np.ndarray,
-        scan: np.ndarray,
-        *buffers: np.ndarray,
-    ) -> Stages:
-        source = self._source(channel, synthesised.reshape(-1, self._stride))
-        coder = self._coder(scan.view(np.int64), idle)
-        return Stages(source, self._transform(*buffers), self._weights, self._codec.syntax, coder)
-
-    def _source(self, channel: np.ndarray, synthesised: np.ndarray) -> ChannelSource | PrecoderSource:
+    def _source(self, channel: np.ndarray, room: Room) -> ChannelSource | PrecoderSource:
         codec, settings, num_antennas = self._codec, self._codec.settings, self._codec.geometry.num_antennas
+        synthesised = room.take((self._num_rows if self._encoding or codec.subband else 0, self._stride))
         if not (codec.subband and self._grid):
             return ChannelSource(settings.timing_bits, synthesised, zeros(self._stride))
         return PrecoderSource(
@@ -100,13 +84,12 @@ class KernelBuilder:
             Anchoring(num_antennas * self._num_delays, settings.choice_bits),
             synthesised,
             new_finder(self._grid, codec.subband, settings.max_rank * self._encoding, channel),
-            zeros(self._stride + num_antennas),
+            room.take(alignment_scratch_size(num_antennas, self._stride)),
         )
 
-    def _transform(
-        self, band: np.ndarray, tensor: np.ndarray, spare: np.ndarray, coefficients: np.ndarray
-    ) -> Transform:
+    def _transform(self, room: Room) -> Transform:
         codec, settings, panel = self._codec, self._codec.settings, self._panel
+        tensor, spare, coefficients = (room.take(self._num_coefficients + LANES) for _ in range(3))
         transform = Transform(
             codec.geometry.num_antennas,
             self._num_columns,
@@ -117,7 +100,7 @@ class KernelBuilder:
             0.0 if settings.measures_noise else float(codec.noise_share),
             zeros(codec.geometry.num_antennas),
             zeros(self._num_columns // 2),
-            band,
+            room.take(self._num_rows * self._num_columns),
             new_tensors(self._axes, tensor, spare),
             coefficients,
         )
@@ -129,16 +112,16 @@ class KernelBuilder:
             denoiser=new_denoiser((panel.num_x, panel.num_y), *sizes, codec.noise_share),
         )
 
-    def _coder(self, entries: np.ndarray, idle: np.ndarray) -> Coder:
+    def _coder(self, room: Room) -> Coder:
         settings, max_bits = self._codec.settings, self._codec.max_bits
         num_beams = self._panel.num_x * self._panel.num_y
         offsets = zeros(num_beams + settings.max_rank * self._num_delays, np.int64)
         # A nonzero has a sign, so it takes a bit at least, and in any model worth having more than three.
         num_slots, most_nonzeros = (NUM_SLOTS, max_bits // 3) if self._encoding else (1, max_bits)
         return Coder(
-            new_scan(entries, settings.max_rank, num_beams),
+            new_scan(room, self._num_coefficients, settings.max_rank, num_beams),
             Contexts(*self._contexts, offsets),
             settings.reach,
-            *new_slots(idle, num_slots, len(entries), most_nonzeros),
+            *new_slots(room, num_slots, self._num_coefficients, most_nonzeros),
             new_tape(max_bits),
         )

@@ -32,7 +32,7 @@ from .inter.prediction import (
 from .inter.reference import PARITY, is_repeat_due, side_info_of
 from .quantise.rate_control import Job, Quantiser, fill_budget
 from .source.anchors import choose_anchors
-from .stages import Stages, reconstruct_intra, start_scan
+from .stages import Stages, start_scan
 from .transform.chain import SideInfo, Signal, analyse, analyse_like, count_coefficients, noise_left_in
 
 NUM_SLOTS = 4  # each candidate keeps its best body so far, and the one that it is trying
@@ -42,6 +42,7 @@ _POOR_PREDICTION = 0.03
 # The misfit that one bit of side information is worth, times the payload's length squared. A better
 # class saves a share of the whole payload, so a long one can afford a rarer class. Tuned on uplink sets.
 _SIDE_LAMBDA = 800.0
+_CHEAPEST = 1e9  # a lambda that picks the cheapest side information, which is sure to fit
 
 
 class Candidate(NamedTuple):
@@ -72,24 +73,20 @@ def intra_candidate(
 ) -> Candidate:
     source, transform, coder, (bits, rank, _) = stages.source, stages.transform, stages.coder, request
     coefficients, size = transform.coefficients, count_coefficients(transform, rank)
-    first, side_lambda = count_anchors(stages.syntax, False, rank), _SIDE_LAMBDA / bits**2
+    first, side_lambda = count_anchors(stages.syntax, False, rank), _SIDE_LAMBDA / (bits * bits)
     source.prepare_intra(transform, signal)
-    rounds_left = source.count_rounds(rank)
     while True:
         side = analyse(transform, signal, side_info_rates(stages.syntax, bits, side_lambda))
         start_scan(stages, side.classes, rank, Residual(0, 0, 0))
         anchored = choose_anchors(source.anchoring, coder.scan, rank, coefficients)
         budget = _budget_of(stages, request, _intra_header(parity, side, anchored.anchors, 0))
-        if budget < 0 and side_lambda < 1e9:  # the cheapest side information is sure to fit
-            side_lambda = 1e9
-            continue
-        job = Job(bits, False, budget, first, size, noise_left_in(transform), _INTRA_SLOT)
-        step_offset, body, captured = fill_budget(quantiser, coder, job, coefficients)
-        header, rounds_left = _intra_header(parity, side, anchored.anchors, step_offset), rounds_left - 1
-        if not rounds_left:
-            return Candidate(header, body, (anchored.energy + captured) * anchored.shrinkage, 0.0)
-        reconstruct_intra(stages, header, body, coefficients[:size])
-        source.match(transform, signal, side, coefficients)
+        if budget >= 0 or side_lambda == _CHEAPEST:
+            break
+        side_lambda = _CHEAPEST
+    job = Job(bits, False, budget, first, size, noise_left_in(transform), _INTRA_SLOT)
+    step_offset, body, captured = fill_budget(quantiser, coder, job, coefficients)
+    header = _intra_header(parity, side, anchored.anchors, step_offset)
+    return Candidate(header, body, (anchored.energy + captured) * anchored.shrinkage, 0.0)
 
 
 @inline
@@ -106,7 +103,10 @@ def inter_candidate(
     prediction = nearest_prediction(weights, syntax, ideal, drift, bits, memory)
     parity, repeats = at(memory.fields, PARITY), is_repeat_due(syntax, memory)
     budget = _budget_of(stages, request, Header(True, parity, repeats, side, prediction, 0, 0))
-    if budget < 0 or abs(ideal) ** 2 * energy_of(reference, size) <= _POOR_PREDICTION * energy:
+    if (
+        budget < 0
+        or (ideal * ideal.conjugate()).real * energy_of(reference, size) <= _POOR_PREDICTION * energy
+    ):
         return no_candidate()
     subtract_prediction(reference, factor_of(weights, prediction, memory), size, coefficients)
     predicted = energy - energy_of(coefficients, size)

@@ -33,7 +33,7 @@ from .quantise.rdoq import CONTEXT_ROUNDING
 from .quantise.steps import StepRule, step_spacing
 from .settings import MOST_PREDICTION_GAIN, MOST_STEERING_BITS, MOST_TIMING_BITS, Settings
 from .source.finder import find_denoised_layers, new_finder
-from .source.phases import align_with_wideband
+from .source.phases import align_with_wideband, alignment_scratch_size
 from .transform.classes import MOST_ATTENUATION, AxisClasses, precisions
 from .transform.delay import DELAY_BLOCK, folded
 from .transform.rates import STEERING, X_CLASS
@@ -91,7 +91,10 @@ def layers_of(reports: np.ndarray, array: tuple[int, int], subband: int, rank: i
     count, num_ue_antennas, num_antennas, num_subcarriers = reports.shape
     grid, num_subbands = new_grid(Geometry(array, num_subcarriers)), -(-num_subcarriers // subband)
     finder = new_finder(grid, subband, rank, zeros(num_ue_antennas * grid.num_halves * grid.num_cells))
-    out, line = zeros((count, rank, num_antennas, num_subbands)), zeros(finder.layers.shape[1] + num_antennas)
+    out, line = (
+        zeros((count, rank, num_antennas, num_subbands)),
+        zeros(alignment_scratch_size(num_antennas, finder.layers.shape[1])),
+    )
     _find_all_layers(pack(finder), np.ascontiguousarray(reports, np.complex64), line, out)
     return out * np.float32(np.sqrt(num_antennas * num_subbands))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import cut_from
+from ...._compute.buffers import Room
 from ...._compute.jit import inline, kernel
 from ...._compute.vector import at
 from .contexts import (
@@ -72,17 +72,10 @@ class Body(NamedTuple):
 
 
 def new_slots(
-    room: np.ndarray, num_slots: int, scan_size: int, most_nonzeros: int
+    room: Room, num_slots: int, scan_size: int, most_nonzeros: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The scanned contexts and the nonzeros, in a `room` that lies idle if they fit."""
-    layout = np.dtype(
-        [
-            ("nonzeros", "i4", (num_slots, min(scan_size, most_nonzeros) + 1, _FIELDS)),
-            ("contexts", "u1", (num_slots, scan_size)),
-        ]
-    )
-    slots = cut_from(room, layout.itemsize // 8 + 1).view(np.uint8)[: layout.itemsize].view(layout)
-    return slots["contexts"][0], slots["nonzeros"][0]
+    shape = num_slots, min(scan_size, most_nonzeros) + 1, _FIELDS
+    return room.take((num_slots, scan_size), np.uint8), room.take(shape, np.int32)
 
 
 @inline

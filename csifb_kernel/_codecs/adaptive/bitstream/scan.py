@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import zeros
+from ...._compute.buffers import Room
 from ...._compute.jit import inline, kernel
 from ...._compute.products import clear
 from ...._compute.vector import at
@@ -36,9 +36,9 @@ class Residual(NamedTuple):
     bits: int  # the floor counts from the water level of an intra report of this length
 
 
-def new_scan(entries: np.ndarray, max_rank: int, num_beams: int) -> Scan:
-    counts, places = zeros((2, NUM_ATTENUATIONS), np.int64)
-    return Scan(entries, counts, zeros((max_rank, num_beams), np.int64), places)
+def new_scan(room: Room, size: int, max_rank: int, num_beams: int) -> Scan:
+    shapes = size, NUM_ATTENUATIONS, (max_rank, num_beams), NUM_ATTENUATIONS
+    return Scan(*(room.take(shape, np.int64) for shape in shapes))
 
 
 @inline
@@ -104,6 +104,8 @@ def build_scan(
     num_planes, place = num_antennas // num_beams, 0
     floor = residual.floor + water_level(places, num_planes, residual.bits)
     for attenuation in range(NUM_ATTENUATIONS):
+        if place == rank * num_antennas * num_delays:
+            break
         count, expected = (
             at(places, attenuation) * num_planes,
             _after_prediction(attenuation, residual.gain, floor),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import zeros
+from ...._compute.buffers import Room
 from ...._compute.jit import inline, kernel
 from ...._compute.products import clear
 from ...._compute.vector import at
@@ -19,15 +19,16 @@ from .steps import FINEST_STEP
 
 SMALLEST_SENT = 4  # in attenuation below the squared step: half of it
 _LEAST_BITS, _BITS_AT_THE_STEP = 6.0, 4.5  # the least includes the zeros around a coefficient
+_KNEE = int(4 * (_LEAST_BITS - _BITS_AT_THE_STEP))
 
 
 class Energies(NamedTuple):
     by_place: np.ndarray  # each coefficient's own energy, as an attenuation
-    histogram: np.ndarray
+    sums: np.ndarray  # for each attenuation a: the sum of max(a - attenuation, 0) over the coefficients
 
 
-def new_energies(scan_size: int) -> Energies:
-    return Energies(zeros(scan_size, np.uint8), zeros(FINEST_STEP + 8, np.int64))
+def new_energies(room: Room, scan_size: int) -> Energies:
+    return Energies(room.take(scan_size, np.uint8), room.take(FINEST_STEP + 8, np.int64))
 
 
 @kernel
@@ -35,19 +36,24 @@ def measure_energies(
     energies: Energies, scan: Scan, coefficients: np.ndarray, places: tuple[int, int], deepest: int
 ) -> int:
     """Measure a range of the scan, down to an expected attenuation. Returns the place after the last."""
-    histogram = energies.histogram
+    histogram, stop = energies.sums, places[1]
     clear(histogram, 0, len(histogram))
     for place in range(places[0], places[1]):
         entry = at(scan.entries, place)
         if attenuation_of(entry) > deepest:
-            return place
+            stop = place
+            break
         value = at(coefficients, position_of(entry))
         # A float's leading bits are its logarithm, near enough.
         digits = int(np.float32(value.real * value.real + value.imag * value.imag).view(np.int32))
         attenuation = min(max((127 << 2) - (digits >> 21), 0), len(histogram) - 1)
         energies.by_place[np.uint64(place)] = attenuation
         histogram[np.uint64(attenuation)] += 1
-    return places[1]
+    count = total = 0
+    for attenuation in range(len(histogram)):
+        count += at(histogram, attenuation)
+        histogram[np.uint64(attenuation)], total = total, total + count
+    return stop
 
 
 @inline
@@ -55,9 +61,10 @@ def bits_for(attenuation: int, step: int) -> float:
     return max(_LEAST_BITS, _BITS_AT_THE_STEP + (step - attenuation) / 4)
 
 
-@kernel
+@inline
 def forecast_bits(energies: Energies, step: int) -> float:
-    bits = 1.0
-    for attenuation in range(min(step + SMALLEST_SENT, len(energies.histogram))):
-        bits += at(energies.histogram, attenuation) * bits_for(attenuation, step)
-    return bits
+    """The sum of `bits_for`, which is a constant plus a ramp, from the histogram's running sums."""
+    if step + SMALLEST_SENT <= 0:
+        return 1.0
+    count = at(energies.sums, step + SMALLEST_SENT) - at(energies.sums, step + SMALLEST_SENT - 1)
+    return float(1 + _LEAST_BITS * count + at(energies.sums, max(step - _KNEE, 0)) / 4)

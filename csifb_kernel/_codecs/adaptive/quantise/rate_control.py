@@ -20,7 +20,7 @@ from ..bitstream.header import Syntax, step_offset_cost
 from ..bitstream.range_coder import COST_BITS
 from .forecast import Energies, forecast_bits, measure_energies
 from .rdoq import MOST_MAGNITUDE, Trial, quantise
-from .steps import COARSEST_STEP, FINEST_STEP, StepRule, expected_step, step_spacing
+from .steps import COARSEST_STEP, FINEST_STEP, StepRule, expected_step, step_size, step_spacing
 
 # Each trades the encoder's time for quality, and was tuned on a split of the uplink training sets.
 _MOST_PASSES = 6  # bounds the worst case
@@ -87,7 +87,7 @@ def fill_budget(quantiser: Quantiser, coder: Coder, job: Job, coefficients: np.n
     expected, spacing = expected_step(rule, coder.scan, job.bits), step_spacing(rule, job.bits)
     # At a finer step than this, the largest coefficient might be clipped.
     energy = min(max(energy_of(coefficients, job.scan_size), 1e-6), MOST_MAGNITUDE)
-    finest = min(int(4 * math.log2(MOST_MAGNITUDE**2 / energy)), FINEST_STEP)
+    finest = min(int(4 * math.log2(MOST_MAGNITUDE * MOST_MAGNITUDE / energy)), FINEST_STEP)
     span = least, most = -((expected - COARSEST_STEP) // spacing), (finest - expected) // spacing
     whole_scan, deepest = (job.first, job.scan_size), expected + coder.reach
     places = job.first, measure_energies(energies, coder.scan, coefficients, whole_scan, deepest)
@@ -101,7 +101,7 @@ def fill_budget(quantiser: Quantiser, coder: Coder, job: Job, coefficients: np.n
             break
         trial = Trial(step, budget, forecast_bits(energies, step), correction, best.body.slot ^ 1)
         outcome = quantise(coder, energies, coefficients, places, job.noise, trial)
-        captured = outcome.captured * 2 ** (-step / 4)
+        captured = outcome.captured * step_size(2 * step)
         if captured > best.captured:
             best = Quantised(offset, Body(step, trial.slot, job.first, outcome.num_nonzeros), captured)
         is_close = outcome.shortfall < _TOLERANCE * count * count * (outcome.num_nonzeros + 1)

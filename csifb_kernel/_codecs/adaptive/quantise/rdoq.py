@@ -8,6 +8,7 @@ and if the budget allows. Lambda is not sent, so it can follow the budget: it ri
 for the rest of the scan exceeds the bits that are left. None of this is format.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from ..bitstream.range_coder import COST_BITS
 from ..bitstream.scan import attenuation_of, position_of
 from .forecast import SMALLEST_SENT, Energies, bits_for
 from .reconstruct import wiener_gain
+from .steps import step_size
 
 MOST_MAGNITUDE = 60_000.0  # keeps every escape within one step of the range coder
 # The dead zone widens where zero is the likely index, as the bits for a 1 would not pay.
@@ -74,8 +76,12 @@ def quantise(
     """Fill a slot from a range of the scan. `noise` is what the decoder will shrink in each coefficient."""
     (first, stop), (step, left, bits_ahead, correction, slot) = places, trial
     entries, contexts, measured = coder.scan.entries, coder.contexts, energies.by_place
-    scanned_contexts, nonzeros, per_step = coder.scanned_contexts[slot], coder.nonzeros[slot], 2 ** (step / 8)
-    noise = noise * per_step**2
+    scanned_contexts, nonzeros, per_step = (
+        coder.scanned_contexts[slot],
+        coder.nonzeros[slot],
+        step_size(-step),
+    )
+    noise = noise * step_size(-2 * step)
     while stop > first and (
         at(measured, stop - 1) > step + SMALLEST_SENT
         or attenuation_of(at(entries, stop - 1)) > step + coder.reach
@@ -110,5 +116,7 @@ def quantise(
                     unpaid = unpaid + extra
                     missed = missed + max(gain - _SLOPE * extra / (1 << COST_BITS), 0.0)
         update_contexts(contexts, entry, context, symbol)
-    load = (trial.budget - unused + unpaid + 1) / (trial.budget + 1) * (boosts / (count + 1)) ** 0.25
+    load = (
+        (trial.budget - unused + unpaid + 1) / (trial.budget + 1) * math.sqrt(math.sqrt(boosts / (count + 1)))
+    )
     return Outcome(count, captured, missed + _SLOPE * unused / (1 << COST_BITS), load)

@@ -6,6 +6,7 @@ from ...._compute.jit import inline, kernel
 from ...._compute.vector import at
 from ..bitstream.coefficients import Body, Coder, nonzero_at
 from ..bitstream.contexts import CONTEXT_VARIANCES
+from .steps import step_size
 
 _LEAST_WIENER_GAIN = 0.2
 
@@ -31,9 +32,9 @@ def _centroid(centroids: np.ndarray, context: int, index: int) -> float:
 def add_dequantised(coder: Coder, body: Body, noise: float, coefficients: np.ndarray) -> None:
     """coefficients += step size * Wiener gain * centroid, for the `noise` that the encoder left in each."""
     nonzeros, centroids = coder.nonzeros[body.slot], coder.contexts.centroids
-    step_size, noise = 2 ** (-body.step / 8), noise * 2 ** (body.step / 4)
+    size, noise = step_size(body.step), noise * step_size(-2 * body.step)
     for number in range(body.num_nonzeros):
         _, position, context, real, imag = nonzero_at(nonzeros, number)
         x, y = _centroid(centroids, context, real), _centroid(centroids, context, imag)
-        gain = step_size * wiener_gain(noise, context, x * x + y * y)
+        gain = size * wiener_gain(noise, context, x * x + y * y)
         coefficients[np.uint64(position)] += complex(x * gain, y * gain)

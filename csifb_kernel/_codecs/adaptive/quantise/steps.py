@@ -5,15 +5,25 @@ A step is held as -8 log2(step size), so it equals the attenuation of a variance
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...._compute.jit import inline
+from ...._compute.vector import at
 from ..bitstream.scan import Scan, water_level
 
 COARSEST_STEP, FINEST_STEP = -16, 160
+_EIGHTHS = 2 ** (np.arange(8) / 8)
 
 
 class StepRule(NamedTuple):
     over_water: int  # how much coarser than the water level the expected step is
     most_spacing: int
+
+
+@inline
+def step_size(step: int) -> float:
+    """2^(-step / 8), in a tenth of the time of a power."""
+    return float(at(_EIGHTHS, -step & 7) * np.int64(1023 + (-step >> 3) << 52).view(np.float64))
 
 
 @inline

@@ -17,6 +17,7 @@ from ...._compute.products import dot_parts, energy_of, scale
 from ...._compute.vector import at
 from ..bitstream.header import anchor_of, with_anchor
 from ..bitstream.scan import Scan, attenuation_of, position_of
+from ..quantise.steps import step_size
 
 _VALUES = np.array([0.45, 0.8, 1.1, 1.45])  # times the magnitude that the classes expect
 _MOST_GAIN = 16.0  # keeps a layer whose leading coefficients are all faint within the quantiser's range
@@ -35,7 +36,7 @@ class Anchored(NamedTuple):
 
 @inline
 def _value_of(entry: int, value: int) -> float:
-    return float(at(_VALUES, value) * 2 ** (-attenuation_of(entry) / 8))
+    return float(at(_VALUES, value) * step_size(attenuation_of(entry)))
 
 
 @kernel

@@ -26,11 +26,6 @@ class ChannelSource(NamedTuple):
         return Signal(window_of(channel), rank, power)
 
     @inline
-    def count_rounds(self, rank: int) -> int:
-        """How often an intra report is coded, each time after `match` to the last result."""
-        return 1
-
-    @inline
     def prepare_intra(self, transform: Transform, signal: Signal) -> None:
         """Make the signal cheap to code with no reference."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import overlaid, round_up, zeros
+from ...._compute.buffers import Room, round_up, zeros
 from ...._compute.jit import inline
 from ...._compute.products import window_of
 from ...._compute.structs import part
@@ -38,8 +38,9 @@ def new_finder(grid: Grid, subband: int, max_rank: int, cells: np.ndarray) -> Fi
     num_ue_antennas = len(cells) // (grid.num_halves * grid.num_cells)
     width = num_ue_antennas * subband
     sizes = [size * (width > 0) for size in scratch_sizes(grid)]
-    band, *scratch = overlaid(num_antennas * width * LANES, *sizes)  # they are used in turn
-    beyond_estimate = cells[round_up(num_ue_antennas * num_antennas * grid.num_subcarriers, LINE) :]
+    band = zeros(max(num_antennas * width * LANES, sum(sizes)))
+    scratch = map(Room(band).take, sizes)  # the two are used in turn
+    beyond_estimate = Room(cells[round_up(num_ue_antennas * num_antennas * grid.num_subcarriers, LINE) :])
     lanczos = new_lanczos(band, beyond_estimate, num_antennas, width, max_rank)
     layers = zeros((max_rank * num_antennas, round_up(-(-grid.num_subcarriers // subband), LANES)))
     return Finder(subband, grid, CellScratch(*scratch), cells, lanczos, layers, new_rank_scratch())

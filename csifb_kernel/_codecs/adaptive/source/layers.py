@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import cut_from, zeros
+from ...._compute.buffers import Room
 from ...._compute.jit import inline, kernel
 from ...._compute.lanes import (
     TINY,
@@ -48,14 +48,13 @@ class Lanczos(NamedTuple):
 
 @inline
 def _count_steps(rank: int) -> int:
-    return max(2 * rank + 2, 5)
+    return 2 * rank + 2 if rank > 2 else 5  # one more would gain 0.0005 of SGCS
 
 
-def new_lanczos(band: np.ndarray, room: np.ndarray, num_antennas: int, width: int, max_rank: int) -> Lanczos:
+def new_lanczos(band: np.ndarray, room: Room, num_antennas: int, width: int, max_rank: int) -> Lanczos:
     steps = _count_steps(max_rank)
-    sizes = max(num_antennas, steps), max_rank * width, max_rank
-    left, right_vectors, strengths = (zeros(size * LANES) for size in sizes)
-    basis = cut_from(room, steps * width * LANES)
+    sizes = steps * width, max(num_antennas, steps), max_rank * width, max_rank
+    basis, left, right_vectors, strengths = (room.take(size * LANES) for size in sizes)
     return Lanczos(band, basis, left, right_vectors, new_tridiagonal(steps, max_rank), strengths)
 
 
@@ -88,10 +87,10 @@ def _product(
 
 @kernel
 def _energy(values: np.ndarray, start: int, count: int) -> Vector:
-    squares = zero()
+    squares, others = zero(), zero()  # two sums, so that neither waits for the last addition
     for index in range(start, start + count * LANES, LANES):
-        squares += times_parts(load(values, index), load(values, index))
-    return add_parts(squares)
+        squares, others = others, squares + times_parts(load(values, index), load(values, index))
+    return add_parts(squares + others)
 
 
 @inline

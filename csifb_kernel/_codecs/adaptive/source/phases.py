@@ -7,10 +7,11 @@ import numpy as np
 
 from ...._compute.jit import inline, kernel
 from ...._compute.lanes import add_parts, conjugate, fill, inverse_root, times
-from ...._compute.products import Window, clear, column_overlaps, inner
-from ...._compute.vector import LANES, Vector, load, store, times_parts, zero
+from ...._compute.products import Window, column_overlaps, multiply
+from ...._compute.vector import LANES, Vector, at, load, store, times_parts
 
-_ITERATIONS = 3  # of the power method: a rough direction aligns the phases as well as an exact one
+_ITERATIONS, _MOMENTUM = 5, 0.4  # more iterations gain under 0.0005 of SGCS, and more momentum overshoots
+_ITERATIONS_OF_MANY = 3  # for several layers, where time is short. They give up 0.001
 
 
 @inline
@@ -37,24 +38,35 @@ def align_with(reference: np.ndarray, layers: Window, num_antennas: int, rank: i
             _turn_back(layer, num_antennas, column, _phase_of(overlaps))
 
 
+def alignment_scratch_size(num_antennas: int, stride: int) -> int:
+    return (2 + num_antennas) * stride + num_antennas
+
+
 @kernel
 def align_with_wideband(
     layers: Window, num_antennas: int, rank: int, num_subbands: int, work: np.ndarray
 ) -> None:
-    """`align_with` each layer's wideband direction: the sum of its aligned subbands, found by iterating."""
+    """`align_with` each layer's wideband direction: the sum of its aligned subbands.
+
+    For a layer V, the phases p are found by the power method with over-relaxation,
+    p = phase(phase(V^T conj(V) p) - momentum * p), from the middle subband's.
+    """
     columns, _, stride = layers
+    phases, overlaps, adjoint = (work, 0, 0), (work, stride, 0), (work, 2 * stride, num_antennas)
+    first = (2 + num_antennas) * stride  # of the direction
     for start in range(0, rank * num_antennas * stride, num_antennas * stride):
-        clear(work, 0, stride)
-        work[num_subbands // 2] = 1
-        for _iteration in range(_ITERATIONS):
-            for antenna in range(num_antennas):
-                work[stride + antenna] = inner(columns, start + antenna * stride, work, 0, stride)
+        for antenna in range(num_antennas):
+            for subband in range(num_subbands):
+                entry = at(columns, start + antenna * stride + subband)
+                work[np.uint64(2 * stride + subband * num_antennas + antenna)] = entry.conjugate()
+        direction = work, 2 * stride + num_subbands // 2 * num_antennas, 0
+        for iteration in range(_ITERATIONS if rank == 1 else _ITERATIONS_OF_MANY):
+            if iteration:
+                direction = work, first, 0
+                multiply(phases, 1, adjoint, direction, (1, num_subbands, num_antennas))
+            multiply(direction, 1, (columns, start, stride), overlaps, (1, num_antennas, stride))
             for column in range(0, stride, LANES):
-                overlaps = zero()
-                for antenna in range(num_antennas):
-                    overlaps += (
-                        load(columns, start + antenna * stride + column) * work[np.uint64(stride + antenna)]
-                    )
-                store(work, column, _phase_of(overlaps))
+                found = _phase_of(load(work, stride + column))
+                store(work, column, _phase_of(found - load(work, column) * _MOMENTUM) if iteration else found)
         for column in range(0, stride, LANES):
             _turn_back((columns, start, stride), num_antennas, column, load(work, column))

@@ -20,7 +20,7 @@ class PrecoderSource(NamedTuple):
     anchoring: Anchoring
     decoded: np.ndarray  # [layer x antenna, subband], in rows of whole vectors
     finder: Finder  # a decoder's has no room for any
-    line: np.ndarray  # room for a row and a column
+    line: np.ndarray  # scratch for `align_with_wideband`
 
     @inline
     def extract(self, channel: np.ndarray, power: float, rank: int) -> Signal:
@@ -28,11 +28,6 @@ class PrecoderSource(NamedTuple):
         find_denoised_layers(self.finder, channel, power, rank)
         num_subbands = (num_subcarriers + self.subband - 1) // self.subband
         return Signal(window_of(self.finder.layers), rank, 1 / (num_antennas * num_subbands))
-
-    @inline
-    def count_rounds(self, rank: int) -> int:
-        """A lone layer is quick to code, so it can afford a second round."""
-        return 2 if rank == 1 else 1
 
     @inline
     def prepare_intra(self, transform: Transform, signal: Signal) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...._compute.buffers import aligned
 from ...._compute.jit import inline, kernel
-from ...._compute.lanes import reverse
+from ...._compute.lanes import load_first, reverse, reversed_first, store_first
 from ...._compute.products import Sizes, Window, multiply, multiply_real, window_energy
 from ...._compute.structs import part
-from ...._compute.vector import LANES, at, load, store, times_i, times_imag, times_real
+from ...._compute.vector import LANES, Vector, at, load, store, times_i, times_imag, times_real
 
 DELAY_BLOCK = 8  # delay vectors beyond the head come in blocks of this many
 _PROBED_ROWS = 16  # fewer are quicker, and mistake more weak echoes for noise
@@ -55,24 +55,38 @@ def _product(basis: DelayBasis, left: Window, table: Window, out: Window, sizes:
         multiply(left, 1, table, out, sizes)
 
 
+@inline
+def _butterflies(low: Vector, high: Vector, phasors: Vector) -> tuple[Vector, Vector]:
+    """a + b and i (a - b), for a = low * phasors and b = high * conj(phasors)."""
+    even, odd = low + high, times_i(low - high)
+    return times_real(even, phasors) + times_imag(odd, phasors), times_real(odd, phasors) - times_imag(
+        even, phasors
+    )
+
+
+@inline
+def _unbutterflies(first: Vector, second: Vector, phasors: Vector) -> tuple[Vector, Vector]:
+    even = times_real(first, phasors) - times_imag(second, phasors)
+    odd = times_i(times_real(second, phasors) + times_imag(first, phasors))
+    return even - odd, even + odd
+
+
 @kernel
 def fold(columns: Window, ramp: np.ndarray, num_rows: int, num_columns: int, out: np.ndarray) -> None:
     (values, source, stride), half = columns, num_columns // 2
     for target in range(0, num_rows * num_columns, num_columns):
         if half < LANES:
-            for column in range(half):
-                phasor = at(ramp, column)
-                a = at(values, source + column) * phasor
-                b = at(values, source + num_columns - 1 - column) * phasor.conjugate()
-                out[target + column], out[target + half + column] = a + b, 1j * (a - b)
+            high = reversed_first(load_first(values, source + num_columns - half, half), half)
+            first, second = _butterflies(load_first(values, source, half), high, load_first(ramp, 0, half))
+            store_first(out, target, half, first)
+            store_first(out, target + half, half, second)
         else:
             for block in range(0, half, LANES):
                 column = min(block, half - LANES)
-                low = load(values, source + column)
                 high = reverse(load(values, source + num_columns - LANES - column))
-                even, odd, phasors = low + high, times_i(low - high), load(ramp, column)
-                store(out, target + column, times_real(even, phasors) + times_imag(odd, phasors))
-                store(out, target + half + column, times_real(odd, phasors) - times_imag(even, phasors))
+                first, second = _butterflies(load(values, source + column), high, load(ramp, column))
+                store(out, target + column, first)
+                store(out, target + half + column, second)
         if num_columns % 2:
             out[target + 2 * half] = at(values, source + half)
         source += stride
@@ -83,22 +97,17 @@ def _unfold(band: np.ndarray, ramp: np.ndarray, num_rows: int, num_columns: int,
     (values, target, stride), half = out, num_columns // 2
     for source in range(0, num_rows * num_columns, num_columns):
         if half < LANES:
-            for column in range(half):
-                a = at(band, source + column)
-                b = 1j * at(band, source + half + column)
-                phasor = at(ramp, column)
-                values[target + column] = (a - b) * phasor.conjugate()
-                values[target + num_columns - 1 - column] = (a + b) * phasor
+            first, second = load_first(band, source, half), load_first(band, source + half, half)
+            low, high = _unbutterflies(first, second, load_first(ramp, 0, half))
+            store_first(values, target, half, low)
+            store_first(values, target + num_columns - half, half, reversed_first(high, half))
         else:
             for block in range(0, half, LANES):
                 column = min(block, half - LANES)
-                first = load(band, source + column)
-                second = load(band, source + half + column)
-                phasors = load(ramp, column)
-                even = times_real(first, phasors) - times_imag(second, phasors)
-                odd = times_i(times_real(second, phasors) + times_imag(first, phasors))
-                store(values, target + column, even - odd)
-                store(values, target + num_columns - LANES - column, reverse(even + odd))
+                first, second = load(band, source + column), load(band, source + half + column)
+                low, high = _unbutterflies(first, second, load(ramp, column))
+                store(values, target + column, low)
+                store(values, target + num_columns - LANES - column, reverse(high))
         if num_columns % 2:
             values[target + half] = at(band, source + 2 * half)
         target += stride

@@ -15,9 +15,9 @@ import numpy as np
 
 from ...._compute.buffers import zeros
 from ...._compute.jit import inline, kernel
-from ...._compute.lanes import conjugate
+from ...._compute.lanes import conjugate, fill, load_first
 from ...._compute.products import Window, clear, correlate, multiply
-from ...._compute.vector import LANES, at, load, store
+from ...._compute.vector import LANES, at, load, load_strided, store, times_parts
 from .classes import Axis, best_class
 from .rates import DELAY_CLASS, X_CLASS, Y_CLASS, Rates
 
@@ -88,12 +88,30 @@ def choose_classes(
 def _rotation(axis: Axis, choice: int, transpose: bool, sign: float, out: np.ndarray) -> Window:
     """A class's basis as a product needs it. A `sign` of -1 conjugates it."""
     side = axis.bases.shape[1]
-    across, down = (side, 1) if transpose else (1, side)
+    start, weights = choice * side * side, fill(1.0, sign)
     for row in range(side):
-        for column in range(side):
-            entry = at(axis.bases, choice * side * side + row * down + column * across)
-            out[np.uint64(row * side + column)] = complex(entry.real, sign * entry.imag)
+        for column in range(0, side, LANES):
+            count = min(side - column, LANES)
+            if transpose:
+                entries = load_strided(axis.bases, start + column * side + row, side, count)
+            else:
+                entries = load_first(axis.bases, start + row * side + column, count)
+            store(out, row * side + column, times_parts(entries, weights))
     return out, 0, side
+
+
+@inline
+def _rotate_pairs(matrix: np.ndarray, source: np.ndarray, out: np.ndarray, size: int, width: int) -> None:
+    """Multiply each two rows by a 2 x 2 matrix. What a vector writes beyond its row is written again."""
+    a, b, c, d = at(matrix, 0), at(matrix, 1), at(matrix, 2), at(matrix, 3)
+    for start in range(0, size, 2 * width):
+        for row, left, right in ((start, a, b), (start + width, c, d)):
+            for column in range(0, width, LANES):
+                store(
+                    out,
+                    row + column,
+                    load(source, start + column) * left + load(source, start + width + column) * right,
+                )
 
 
 @kernel
@@ -107,6 +125,9 @@ def _rotate_panel(axes: Axes, classes: Classes, work: Tensors, size: int, width:
             rotation, 1, (work.tensor, start, length), (work.spare, start, length), (num_x, num_x, length)
         )
     rotation = _rotation(axes.y, classes[1], sign < 0, sign, work.square)
+    if num_y == 2:  # NR's usual panel, whose many tiny products would be all overhead
+        _rotate_pairs(work.square, work.spare, work.tensor, size, width)
+        return
     for start in range(0, size, length):
         multiply(rotation, 1, (work.spare, start, width), (work.tensor, start, width), (num_y, num_y, width))
 
