@@ -11,6 +11,8 @@ from sionna.phy.channel import (
 from sionna.phy.channel.tr38901 import AntennaArray, UMa
 from sionna.phy.ofdm import LSChannelEstimator, ResourceGrid
 
+from .points import INDOOR_SHARES
+
 ARRAY = (16, 2)  # Sionna numbers ports by polarisation, then column, then row, as csifb does
 NUM_TONES, TONE_SPACING_HZ = 52, 180e3  # one subcarrier from each resource block
 _CARRIERS_HZ = {"uplink": 2.0e9, "downlink": 2.1e9}
@@ -30,13 +32,15 @@ def _model(link: str) -> UMa:
     return UMa(carrier_hz, "low", phone, panel, link, enable_pathloss=False, spec_version="19.2")
 
 
-def draw_channels(link: str, num_users: int, num_reports: int) -> np.ndarray:
-    """Independent users of one sector, each at a mean entry power of 1."""
+def draw_channels(
+    link: str, num_users: int, num_reports: int, indoor_share: float = INDOOR_SHARES["mixed"]
+) -> np.ndarray:
+    """Independent users of one sector, each at a mean entry power of 1. Those outdoors drive."""
     model, tones = _model(link), subcarrier_frequencies(NUM_TONES, TONE_SPACING_HZ)
     blocks = []
     for _ in range(0, num_users, _USERS_PER_DRAW):
         *places, velocities, indoors = gen_single_sector_topology(
-            _USERS_PER_DRAW, 1, "uma", min_ut_velocity=1, max_ut_velocity=1
+            _USERS_PER_DRAW, 1, "uma", indoor_probability=indoor_share, min_ut_velocity=1, max_ut_velocity=1
         )
         speeds = torch.where(indoors, _INDOOR_KMH, _OUTDOOR_KMH)[..., None] / 3.6
         model.set_topology(*places, velocities * speeds, indoors, los="random")

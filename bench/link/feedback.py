@@ -1,39 +1,79 @@
-"""What the base station learns of each user's strongest layer, as [user, antenna, subcarrier].
+"""What the base station knows of each user's strongest layer after its last report.
 
-Channels and estimates are [user, report, ue_antenna, antenna, subcarrier], and the last report counts.
+Each scheme returns [user, antenna, subcarrier].
 """
+
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from csifb_kernel import Decoder, Encoder, Model
+from csifb_kernel import CsifbError, Decoder, Encoder, Model, Predictor
 from csifb_trainer._evaluation import type2
 from csifb_trainer._evaluation.layers import leading_layers, repeated
 
 SUBBAND = 4
+_LOSSES_SEED = 4
 
 
-def perfect(channels: np.ndarray) -> np.ndarray:
-    return repeated(leading_layers(channels[:, -1], SUBBAND, 1), SUBBAND, channels.shape[-1])[:, 0]
+class History(NamedTuple):
+    """One user's reports. The UE never learns which of them arrived."""
+
+    channels: np.ndarray  # [report, ue_antenna, antenna, subcarrier], as they are given to the codec
+    arrived: np.ndarray  # [report]
 
 
-def separate(model: Model, estimates: np.ndarray, bits: int) -> np.ndarray:
-    payloads = Encoder(model).encode_batch(estimates[:, -1], bits, rank=1)
+def with_losses(users: list[np.ndarray], percent: float) -> list[History]:
+    """Any report may be lost, and every call loses the same ones."""
+    rng = np.random.default_rng(_LOSSES_SEED)
+    return [History(channels, rng.random(len(channels)) >= percent / 100) for channels in users]
+
+
+def last_arrived(users: list[History]) -> np.ndarray:
+    """Where reports stand alone, the base station holds the last one that it got."""
+    return np.array([channels[np.flatnonzero(arrived)[-1]] for channels, arrived in users])
+
+
+def predict(model: Model, estimates: np.ndarray) -> np.ndarray:
+    """After each of one user's estimates, the channel one interval later."""
+    predictor = Predictor(model, ue_antennas=estimates.shape[1], ahead=1.0)
+    return np.array([predictor.update(estimate) for estimate in estimates])
+
+
+def exact(channels: np.ndarray) -> np.ndarray:
+    return repeated(leading_layers(channels, SUBBAND, 1), SUBBAND, channels.shape[-1])[:, 0]
+
+
+def separate(model: Model, users: list[History], bits: int) -> np.ndarray:
+    payloads = Encoder(model).encode_batch(last_arrived(users), bits, rank=1)
     return Decoder(model).decode_batch(payloads, bits, rank=1)[:, 0]
 
 
-def streamed(model: Model, estimates: np.ndarray, bits: int) -> np.ndarray:
+def streamed(model: Model, users: list[History], bits: int) -> np.ndarray:
     encoder, decoder = Encoder(model), Decoder(model)
-    layers = np.empty((len(estimates), 1, *model.shape), np.complex64)
-    for reports, out in zip(estimates, layers, strict=True):
+    layers = np.zeros((len(users), 1, *model.shape), np.complex64)
+    for user, out in zip(users, layers, strict=True):
         ue, base_station = encoder.stream(), decoder.stream()
-        for report in reports:
-            base_station.decode_into(ue.encode(report, bits, rank=1), bits, out, rank=1)
+        for channel, arrives in zip(*user, strict=True):
+            payload = ue.encode(channel, bits, rank=1)
+            if arrives:
+                with suppress(CsifbError):  # no estimate yet, as the first report was lost
+                    out[:] = base_station.decode(payload, bits, rank=1)
+            else:
+                base_station.lost()
     return layers[:, 0]
 
 
-def standard(model: Model, estimates: np.ndarray, bits: int) -> np.ndarray:
+def standard(model: Model, users: list[History], bits: int) -> np.ndarray:
     """Type II, which takes only the panel from the model."""
-    return type2.round_trip(estimates[:, -1], bits, 1, array=model.array, subband=SUBBAND)[:, 0]
+    return type2.round_trip(last_arrived(users), bits, 1, array=model.array, subband=SUBBAND)[:, 0]
 
 
-CODED = {"csifb": separate, "stream": streamed, "type2": standard}
+# Each scheme's codec, and whether the predictor comes before it.
+SCHEMES = {
+    "csifb": (separate, False),
+    "stream": (streamed, False),
+    "predicted": (streamed, True),
+    "type2": (standard, False),
+    "type2_predicted": (standard, True),
+}

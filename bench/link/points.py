@@ -6,33 +6,39 @@ import numpy as np
 
 from bench.data import SNR_DB
 
-PERFECT, TYPE2, OURS = "perfect", "type2", ("csifb", "stream")
-SCHEMES = (PERFECT, *OURS, TYPE2)
-TYPE2_LENGTHS = (62, 111, 168, 279)  # parameter combinations 1, 3, 4 and 6
-LENGTHS = (32, 45, *TYPE2_LENGTHS)
-SNRS_DB = (-5, 0, 5, 10, 15, 20)
+INDOOR_SHARES = {"mixed": 0.8, "driving": 0.0}  # of each cell's users
+BOUNDS = ("on_time", "perfect")
+CODED = ("csifb", "stream", "predicted", "type2", "type2_predicted")
+# Type II's settings at rank 1. In SGCS, its five others lie below the line through these.
+LENGTHS = (35, 50, 62, 91, 168, 279)
+HEADLINE_BITS = 62
+
+
+class Case(NamedTuple):
+    cell: str = "mixed"
+    snr_db: int = SNR_DB
+    loss_percent: int = 1
 
 
 class Point(NamedTuple):
+    case: Case
     scheme: str
     bits: int
-    snr_db: int
 
 
 Results = dict[Point, np.ndarray]  # each drop's delivered bits per resource element
 
 
-def at(scheme: str, bits: int = TYPE2_LENGTHS[0], snr_db: int = SNR_DB) -> Point:
-    """Perfect feedback has no length, so it is one point at every length."""
-    return Point(scheme, 0 if scheme == PERFECT else bits, snr_db)
+def at(case: Case, scheme: str, bits: int = HEADLINE_BITS) -> Point:
+    """A bound has no length, so it is one point at every length."""
+    return Point(case, scheme, 0 if scheme in BOUNDS else bits)
 
 
-def lengths_of(scheme: str) -> tuple[int, ...]:
-    return TYPE2_LENGTHS if scheme == TYPE2 else LENGTHS
-
-
-HEADLINE = [at(scheme) for scheme in SCHEMES]
+CURVE_CASES = [Case(), Case("driving"), Case(loss_percent=10)]  # measured at every length
+CASES = [*CURVE_CASES, Case("driving", loss_percent=10), Case(snr_db=-5), Case(snr_db=20)]
+HEADLINE = [at(Case(), scheme) for scheme in ("perfect", *CODED)]
+# Sorted, so that points which share their users and estimates follow each other.
 SWEEP = sorted(
-    {at(scheme, bits) for scheme in SCHEMES for bits in lengths_of(scheme)}
-    | {at(scheme, snr_db=snr_db) for scheme in SCHEMES for snr_db in SNRS_DB}
+    {at(case, scheme, bits) for case in CURVE_CASES for scheme in BOUNDS + CODED for bits in LENGTHS}
+    | {at(case, scheme) for case in CASES for scheme in BOUNDS + CODED}
 )

@@ -2,34 +2,57 @@
 
 from . import intervals
 from .intervals import Interval
-from .points import LENGTHS, OURS, SCHEMES, TYPE2, Results, at
+from .points import BOUNDS, CODED, LENGTHS, Case, Results, at
+
+# Each heading's scheme and baseline. The gains of "predictor" and "codec" multiply to that of "both".
+COMPARISONS = {
+    "separate": ("csifb", "type2"),
+    "stream": ("stream", "type2"),
+    "predictor": ("type2_predicted", "type2"),
+    "codec": ("predicted", "type2_predicted"),
+    "both": ("predicted", "type2"),
+}
 
 
 def _plus_minus(interval: Interval, form: str) -> str:
     return f"{interval.value:{form}} ± {(interval.high - interval.low) / 2:{form.lstrip('+')}}"
 
 
-def throughputs(results: Results, bits: int, snr_db: int) -> dict[str, str]:
-    """Each scheme's mean at one setting, and our gains over Type II where it has that length."""
-    found = {scheme: results.get(at(scheme, bits, snr_db)) for scheme in SCHEMES}
-    row = {"bits": str(bits), "SNR (dB)": str(snr_db)}
-    for scheme, drops in found.items():
-        row[scheme] = "" if drops is None else _plus_minus(intervals.mean(drops), ".2f")
-    for scheme in OURS:
-        gain = None if found[TYPE2] is None else intervals.gain_percent(found[scheme], found[TYPE2])
-        row[f"{scheme} gain (%)"] = _plus_minus(gain, "+.1f") if gain else ""
+def _setting(case: Case, bits: int) -> dict[str, str]:
+    return {
+        "cell": case.cell,
+        "SNR, dB": str(case.snr_db),
+        "lost, %": str(case.loss_percent),
+        "bits": str(bits),
+    }
+
+
+def throughputs(results: Results, case: Case, bits: int) -> dict[str, str]:
+    measured = (scheme for scheme in BOUNDS + CODED if at(case, scheme, bits) in results)
+    means = {scheme: intervals.mean(results[at(case, scheme, bits)]) for scheme in measured}
+    return _setting(case, bits) | {scheme: _plus_minus(mean, ".2f") for scheme, mean in means.items()}
+
+
+def gains(results: Results, case: Case, bits: int) -> dict[str, str]:
+    row = _setting(case, bits)
+    for heading, pair in COMPARISONS.items():
+        gain = intervals.gain_percent(*(results[at(case, scheme, bits)] for scheme in pair))
+        row[heading] = _plus_minus(gain, "+.1f")
     return row
 
 
-def equal_length(results: Results, scheme: str, type2_bits: int) -> Interval:
-    curve = [results[at(scheme, bits)] for bits in LENGTHS]
-    return intervals.bits_needed(results[at(TYPE2, type2_bits)], LENGTHS, curve)
+def _length(bits: Interval) -> str:
+    """An interval that runs past the measured lengths gives only a bound."""
+    is_below, is_above = round(bits.low) == LENGTHS[0], round(bits.high) == LENGTHS[-1]
+    if is_below:
+        return "unknown" if is_above else f"≤{bits.high:.0f}"
+    return f"≥{bits.low:.0f}" if is_above else _plus_minus(bits, ".0f")
 
 
-def _length(bits: float) -> str:
-    return {LENGTHS[0]: "≤", LENGTHS[-1]: "≥"}.get(round(bits), "") + str(round(bits))
-
-
-def equal_lengths(results: Results, type2_bits: int) -> dict[str, str]:
-    found = {scheme: map(_length, equal_length(results, scheme, type2_bits)) for scheme in OURS}
-    return {TYPE2: str(type2_bits)} | {scheme: "{} ({} to {})".format(*found[scheme]) for scheme in OURS}
+def equal_lengths(results: Results, case: Case, bits: int) -> dict[str, str]:
+    """What each scheme needs for the throughput that its baseline has with `bits`."""
+    row = _setting(case, bits)
+    for heading, (scheme, baseline) in COMPARISONS.items():
+        curve = [results[at(case, scheme, length)] for length in LENGTHS]
+        row[heading] = _length(intervals.bits_needed(results[at(case, baseline, bits)], LENGTHS, curve))
+    return row

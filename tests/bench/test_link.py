@@ -17,6 +17,9 @@ from sionna.phy import config
 from bench.link import __main__ as command
 from bench.link import cell, feedback
 from bench.link.downlink import NUM_USERS, Downlink
+from bench.link.points import INDOOR_SHARES
+from csifb_trainer._evaluation import type2
+from csifb_trainer._evaluation.layers import leading_layers
 
 
 @pytest.fixture(autouse=True)
@@ -36,6 +39,23 @@ def test_both_links_have_the_panel_on_the_antenna_axis():
         assert columns > slants
 
 
+def test_the_ports_are_in_type2s_best_order():
+    layers = leading_layers(cell.draw_channels("downlink", 32, 1)[:, 0], feedback.SUBBAND, 1)
+    order = type2.best_order(cell.ARRAY, layers)
+    assert order.panel == (8, 2)
+    assert_array_equal(order.ports, np.arange(32))
+
+
+def test_most_channels_change_fast_in_the_driving_cell_only():
+    def changes(name):
+        channels = cell.draw_channels("downlink", 16, 2, INDOOR_SHARES[name])
+        return np.mean(np.abs(channels[:, 1] - channels[:, 0]) ** 2, axis=(1, 2, 3))
+
+    # In 5 ms a path turns by up to 0.18 rad at 3 km/h, and ten times that at 30 km/h.
+    assert np.median(changes("mixed")) < 0.18**2
+    assert np.median(changes("driving")) > 0.5
+
+
 def test_estimates_have_the_stated_noise():
     channels = np.ones((4, 2, 2, 32, 52), np.complex64)
     assert np.mean(np.abs(cell.estimate(channels, 7) - channels) ** 2) == pytest.approx(10**-0.7, rel=0.03)
@@ -45,7 +65,7 @@ def test_the_link_delivers_less_than_capacity_and_needs_the_right_layers():
     # Orthogonal users on flat channels, so capacity is known: each has 2 x 32 in gain and 1/4 of the power.
     beams = np.exp(2j * np.pi * np.outer(np.arange(NUM_USERS) + 1, np.arange(32)) / 32).astype(np.complex64)
     channels = np.tile(beams[:, None, None, :, None], (2, 1, 2, 1, 52))
-    layers, downlink = feedback.perfect(channels), Downlink()
+    layers, downlink = feedback.exact(channels[:, 0]), Downlink()
     capacity = NUM_USERS * np.log2(1 + 2 * 32 / NUM_USERS)
 
     def delivered(known):
@@ -61,7 +81,7 @@ def test_json_is_all_that_is_printed(monkeypatch, capsys):
     monkeypatch.setattr(command, "_QUICK", (64, 4))
     command.main(Namespace(quick=True, json=True))
     means = json.loads(capsys.readouterr().out)
-    assert list(means) == ["perfect", "csifb", "stream", "type2"]
+    assert list(means) == ["perfect", "csifb", "stream", "predicted", "type2", "type2_predicted"]
     assert min(means.values()) > 0.6 * means["perfect"] > 5
 
 
