@@ -14,8 +14,8 @@ MAX_RANK = 4
 BITS_PER_LAYER = 24  # the least
 
 # Input holds layers, not a channel, if its rows' Gram matrix is this near to a multiple of the identity.
-# That is wide enough for 8-bit values, and too narrow for a channel to meet by chance on every subcarrier.
-LAYERS_TOLERANCE = 0.05
+# 8-bit values are within 0.016. A crossed pair of UE antennas in line of sight can come within 0.03.
+LAYERS_TOLERANCE = 0.025
 LAYERS_TAPER = 0.7  # from one such row's weight to the next: far enough below 1 that rounding swaps none
 
 

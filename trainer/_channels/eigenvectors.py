@@ -13,7 +13,7 @@ def holds_layers(reports: np.ndarray) -> np.ndarray:
     """Whether each report [report, ue_antenna, antenna, subcarrier] has orthogonal, equally strong rows.
 
     With H a subcarrier's [ue_antenna, antenna] matrix, G = H H^H and p the mean of G's diagonal, that is
-    |G - p I| <= 0.05 p in every entry and on every subcarrier. It takes at least two rows.
+    |G - p I| <= 0.025 p in every entry and on every subcarrier. It takes at least two rows.
     """
     num_rows = reports.shape[1]
     if num_rows < 2:
