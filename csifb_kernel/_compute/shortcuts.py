@@ -6,7 +6,6 @@ function stays LLVM IR until its outermost caller is built, which makes a cold b
 
 import contextlib
 import functools
-import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -46,18 +45,6 @@ def _with_own_helpers() -> Iterator[None]:
         _helpers.update(theirs)
 
 
-@contextlib.contextmanager
-def _without_collection() -> Iterator[None]:
-    """A build keeps most of its objects to the end, so searching them for garbage only takes time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 class _Whole(codegen.JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         """Hide the parts, so that LLVM may change how they are called, and optimise once, not twice."""
@@ -83,7 +70,7 @@ class Compiler(compiler.Compiler):
                 library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
                 library.enable_object_caching()
                 self.state.library = library
-        with _with_own_helpers(), _without_collection():
+        with _with_own_helpers():
             return super().compile_extra(function, *arguments, **keywords)
 
 
