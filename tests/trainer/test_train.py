@@ -5,7 +5,7 @@ import pytest
 
 from csifb_kernel import CsifbError
 from csifb_kernel._format.geometry import Geometry
-from csifb_trainer import sgcs, train
+from csifb_trainer import sgcs, simulate, train
 from csifb_trainer._learning.job import Job
 from csifb_trainer._learning.noise import estimate_noise_share
 from csifb_trainer._progress import silent
@@ -121,3 +121,11 @@ def test_white_channels_are_not_taken_for_noise():
 @pytest.mark.parametrize(("array", "subcarriers"), [((2, 1), 2), ((2, 2), 4)])
 def test_a_small_channels_weakest_direction_is_not_taken_for_noise(array, subcarriers):
     assert estimate_noise_share(job_for(uplink(array, subcarriers)).blocks("")) == 0
+
+
+@pytest.mark.parametrize("cross_polarised", [False, True])
+def test_polarisations_are_found_with_users_in_line_of_sight(cross_polarised):
+    cell = {"scenario": "uma", "line_of_sight": True, "cross_polarised": cross_polarised, "ue_antennas": 4}
+    channels = simulate(400, array=(16, 2), num_subcarriers=52, bandwidth_hz=52 * 180e3, **cell)
+    model = train(channels, (16, 2), 64, codec="adaptive", subband=4, snr_db=10)
+    assert model._codec.axes[0].bases.shape[1] == (8 if cross_polarised else 16)

@@ -9,7 +9,9 @@ import numpy as np
 
 from csifb_kernel._codecs.adaptive.learning import MOST_STEERING_BITS
 
-_SEAM = 0.7  # of the other links' coherence, below which a link joins two polarisations
+# Of the other links' coherence, below which a link joins two polarisations. Such a link has 0.6 to 0.7
+# where many users are in line of sight, and an ordinary one has 1.
+_SEAM = 0.85
 _LEAST_AGREEMENT = 0.3  # between the users, for a link's phase to count
 _LEAST_SAMPLES = 16
 _TURNS_PER_BEAM = 4
