@@ -163,9 +163,9 @@ def test_rows_that_are_layers_keep_their_order(rank, subband):
 def test_layers_are_two_rows_or_more_and_alike_on_every_subcarrier():
     rows = np.eye(2, 4)[None, :, :, None].repeat(3, axis=3) * [1e-6, 1, 1e6]
     nearly, weaker, leaking = rows.copy(), rows.copy(), rows.copy()
-    nearly[0, 1] *= 0.96
-    weaker[0, 1, :, 0] *= 0.94
-    leaking[0, 1, 0, 1] = 0.06
+    nearly[0, 1] *= 0.98
+    weaker[0, 1, :, 0] *= 0.97
+    leaking[0, 1, 0, 1] = 0.03
     reports = np.concatenate([rows, nearly, weaker, leaking, 0 * rows])
     assert holds_layers(reports).tolist() == [True, True, False, False, False]
     assert not holds_layers(rows[:, :1])
