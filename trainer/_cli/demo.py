@@ -1,9 +1,11 @@
 """The whole job on simulated channels."""
 
+import multiprocessing
 import statistics
 import time
 import warnings
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -126,6 +128,11 @@ def _driving_row(model: "Model") -> dict[str, Any]:
     }
 
 
+def _phone_rows(samples: int) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    model = _precoder_model(samples)
+    return _precoder_rows(model, samples), _driving_row(model)
+
+
 def demo(
     samples: Annotated[int, Option(help="How many channels to train on.")] = 2000,
     array: options.Array = "8x8",
@@ -140,10 +147,11 @@ def demo(
     say(f"Simulating {samples} uplink users and {_TEST_SAMPLES} downlink users, estimated at {_SNR_DB} dB")
     uplink = simulate(samples, array=panel, num_subcarriers=subcarriers)
     downlink = simulate(_TEST_SAMPLES, link="downlink", array=panel, num_subcarriers=subcarriers, seed=1)
-    rows = [row for codec in LEARNERS for row in _channel_rows(codec, uplink, downlink, panel, max_bits)]
-    phones = max(samples // 2, 1)
-    precoder = _precoder_model(phones)
-    precoder_rows, driving_row = _precoder_rows(precoder, phones), _driving_row(precoder)
+    # A first run spends most of its time compiling, which takes one core for each process.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as helper:
+        phones = helper.submit(_phone_rows, max(samples // 2, 1))
+        rows = [row for codec in LEARNERS for row in _channel_rows(codec, uplink, downlink, panel, max_bits)]
+        precoder_rows, driving_row = phones.result()
     print_table(rows)
     print(
         f"\nImpairments: timing within {_IMPAIRMENTS['timing_offset']} samples, "
