@@ -30,6 +30,7 @@ from .vector import (
 )
 
 _LEADING = np.repeat(np.array([1 + 1j, 0], np.complex64), LANES)
+_COUNTS = ir.VectorType(ir.IntType(64), LANES)
 TINY = 1e-30  # an energy that float32 can still invert
 
 
@@ -56,20 +57,21 @@ def _emit_load_repeated(call: _Emitter) -> Any:
     return call.collect([call.cast(1, types.intp)] * LANES)
 
 
+def _repeated(builder: Any, count: Any) -> Any:
+    lone = builder.insert_element(_COUNTS(None), count, _WORDS.element(0))
+    return builder.shuffle_vector(lone, lone, ir.VectorType(_WORDS.element, LANES)(None))
+
+
 def _masked_access(call: _Emitter) -> tuple[Any, Any]:
     """The address of the second argument's element, and a mask of as many lanes as the third says."""
     index, count, builder = call.cast(1, types.intp), call.cast(2, types.intp), call.builder
-    array = call.context.make_array(call.types[0])(call.context, builder, call.values[0])
     if call.context.enable_boundscheck:
         used = builder.select(builder.icmp_signed("<", count, count.type(LANES)), count, count.type(LANES))
         with builder.if_then(builder.icmp_signed(">", count, count.type(0))):
             for end in (index, builder.add(index, builder.sub(used, count.type(1)))):
-                cgutils.do_boundscheck(call.context, builder, end, array.nitems)
-    lanes = ir.VectorType(count.type, LANES)
-    counts = builder.insert_element(lanes(None), count, _WORDS.element(0))
-    counts = builder.shuffle_vector(counts, counts, ir.VectorType(_WORDS.element, LANES)(None))
-    address = builder.bitcast(builder.gep(array.data, [index]), _PAIRS.as_pointer())
-    return address, builder.icmp_signed("<", lanes(list(range(LANES))), counts)
+                cgutils.do_boundscheck(call.context, builder, end, call.member(0, "nitems"))
+    address = builder.bitcast(builder.gep(call.member(0, "data"), [index]), _PAIRS.as_pointer())
+    return address, builder.icmp_signed("<", _COUNTS([*range(LANES)]), _repeated(builder, count))
 
 
 def _call_masked(call: _Emitter, verb: str, result: Any, *arguments: Any) -> Any:
@@ -134,13 +136,10 @@ def reversed_first(vector: Vector, count: int) -> Vector:
 @_compiles(reversed_first, _VECTOR, _VectorType, types.Integer)
 def _emit_reversed_first(call: _Emitter) -> Any:
     """LLVM turns these picks into one permutation, where the processor has such an instruction."""
-    builder, count, index = call.builder, call.cast(1, types.int64), ir.IntType(64)
-    lanes = ir.VectorType(index, LANES)
-    counts = builder.insert_element(lanes(None), count, index(0))
-    counts = builder.shuffle_vector(counts, counts, ir.VectorType(_WORDS.element, LANES)(None))
-    picks = builder.and_(builder.sub(counts, lanes([*range(1, LANES + 1)])), lanes([LANES - 1] * LANES))
+    builder, counts = call.builder, _repeated(call.builder, call.cast(1, types.int64))
+    picks = builder.and_(builder.sub(counts, _COUNTS([*range(1, LANES + 1)])), _COUNTS([LANES - 1] * LANES))
     pairs, result = builder.bitcast(call.values[0], _PAIRS), _PAIRS(None)
-    for lane in map(index, range(LANES)):
+    for lane in map(_COUNTS.element, range(LANES)):
         picked = builder.extract_element(pairs, builder.extract_element(picks, lane))
         result = builder.insert_element(result, picked, lane)
     return builder.bitcast(result, _FLOATS)

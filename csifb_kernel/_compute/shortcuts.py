@@ -1,4 +1,4 @@
-"""All our changes to Numba's compiler. They use its private parts, so csifb also works without them.
+"""Our changes to Numba's compiler, with `lowering`. They use private parts, so csifb works without them too.
 
 Numba optimises each function and makes machine code for it, together with all that it calls. Here a
 function stays LLVM IR until its outermost caller is built, which makes a cold build about twice as fast.
@@ -10,7 +10,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, cpu, registry
+from numba.core import cgutils, codegen, compiler, cpu, registry, typed_passes
+
+from .lowering import Lowering, plain_signature
 
 _helpers = getattr(registry.cpu_target.target_context, "cached_internal_func", {})
 _our_helpers: dict[Any, Any] = {}
@@ -77,7 +79,11 @@ class Compiler(compiler.Compiler):
 class _PartCompiler(Compiler):
     def define_pipelines(self) -> list[Any]:
         [pipeline] = super().define_pipelines()
-        pipeline.passes[:] = [each for each in pipeline.passes if each[0].__name__ not in _NEEDLESS_PASSES]
+        pipeline.passes[:] = [
+            (Lowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step.__name__ not in _NEEDLESS_PASSES
+        ]
         pipeline.finalize()
         return [pipeline]
 
@@ -110,7 +116,8 @@ def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
 
 @functools.cache
 def _signature_of(function: Any, given: tuple[Any, ...]) -> Any:
-    return registry.cpu_target.typing_context.resolve_function_type(function, given, {})
+    typing = registry.cpu_target.typing_context
+    return plain_signature(typing, function, given) or typing.resolve_function_type(function, given, {})
 
 
 class _Typing:
@@ -138,7 +145,18 @@ class Subroutine:
             _Typing(), context, function, kinds, None, flags, {}, self.library, _PartCompiler
         )
         self.signature, self.descriptor = result.signature, result.fndesc
+        self.descriptor.typemap = self.descriptor.calltypes = None  # they hold all of Numba's IR
 
     def emit_call(self, context: Any, builder: Any, values: Any) -> Any:
         context.add_linking_libs([self.library])
-        return context.call_internal(builder, self.descriptor, self.signature, values)
+        if not isinstance(context.active_code_library, _Part):
+            return context.call_internal(builder, self.descriptor, self.signature, values)
+        # A kernel catches nothing, so its callee may leave an exception where its own caller will look.
+        callee = builder.module.globals.get(self.descriptor.mangled_name)
+        callee = callee or context.declare_function(builder.module, self.descriptor)
+        result = cgutils.alloca_once(builder, callee.args[0].type.pointee)
+        arguments = context.get_arg_packer(self.signature.args).as_arguments(builder, values)
+        status = builder.call(callee, [result, builder.function.args[1], *arguments])
+        with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, status)):
+            builder.ret(status)
+        return context.get_returned_value(builder, self.signature.return_type, builder.load(result))

@@ -193,16 +193,19 @@ class _Members(AttributeTemplate):
 
 
 def _array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
-    array = context.make_array(kind)(context, builder)
-    strides: list[Any] = []
-    stride = itemsize = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-    for side in reversed(shape):
-        strides.insert(0, stride)
-        stride = builder.mul(stride, side)
-    array.data, array.itemsize = builder.bitcast(data, array.data.type), itemsize
-    array.shape, array.strides = (cgutils.pack_array(builder, sides, _WORD) for sides in (shape, strides))
-    array.nitems = functools.reduce(functools.partial(builder.mul, flags=["nsw"]), shape, _WORD(1))
-    return array._getvalue()
+    model, array = context.data_model_manager[kind], context.get_constant_null(kind)
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for side in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], side))
+    for name, member in {
+        "data": builder.bitcast(data, context.get_data_type(kind.dtype).as_pointer()),
+        "itemsize": strides[-1],
+        "nitems": functools.reduce(functools.partial(builder.mul, flags=["nsw"]), shape),
+        "shape": cgutils.pack_array(builder, shape, _WORD),
+        "strides": cgutils.pack_array(builder, strides, _WORD),
+    }.items():
+        array = model.set(builder, array, member, name)
+    return array
 
 
 @lower_getattr_generic(_StructType)

@@ -54,10 +54,12 @@ def shortcuts_fit() -> bool:
     """Whether a small chain of calls compiles through them, is linked whole, and gives the right result."""
 
     def inner(number: int) -> int:
-        return number + 1
+        for index in range(3):
+            number = max(number, index)
+        return number
 
     def outer(number: int) -> float:
-        return inner(number) / (number - 1)
+        return (inner(number) == 2) / (number - 1)
 
     def compile_through_shortcuts(function: Any) -> None:
         function.__module__ = "numba"  # which refuses to leave a function of its own unlinked; LLVM aborts

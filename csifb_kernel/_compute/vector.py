@@ -49,18 +49,20 @@ class _Emitter:
     def cast(self, argument: int, to: Any) -> Any:
         return self.context.cast(self.builder, self.values[argument], self.types[argument], to)
 
+    def member(self, argument: int, name: str) -> Any:
+        return self.context.data_model_manager[self.types[argument]].get(
+            self.builder, self.values[argument], name
+        )
+
     def pointer(self, index_argument: int, count: int, pointee: Any = None) -> Any:
         """Address of `count` elements of the first argument. Honours NUMBA_BOUNDSCHECK."""
         return self.address(0, self.cast(index_argument, types.intp), count, pointee)
 
     def address(self, argument: int, index: Any, count: int, pointee: Any = None) -> Any:
-        array = self.context.make_array(self.types[argument])(
-            self.context, self.builder, self.values[argument]
-        )
         if self.context.enable_boundscheck:
             for end in (index, self.builder.add(index, index.type(count - 1))):
-                cgutils.do_boundscheck(self.context, self.builder, end, array.nitems)
-        address = self.builder.gep(array.data, [index], inbounds=True)
+                cgutils.do_boundscheck(self.context, self.builder, end, self.member(argument, "nitems"))
+        address = self.builder.gep(self.member(argument, "data"), [index], inbounds=True)
         return address if pointee is None else self.builder.bitcast(address, pointee.as_pointer())
 
     def shuffle(self, first: Any, picks: Sequence[int], second: Any = None) -> Any:
@@ -250,9 +252,8 @@ def prefetch(array: np.ndarray, index: int) -> None:
 
 @_compiles(prefetch, types.none, types.Array, types.Integer)
 def _emit_prefetch(call: _Emitter) -> Any:
-    array = call.context.make_array(call.types[0])(call.context, call.builder, call.values[0])
     address = call.builder.bitcast(
-        call.builder.gep(array.data, [call.cast(1, types.intp)]), cgutils.voidptr_t
+        call.builder.gep(call.member(0, "data"), [call.cast(1, types.intp)]), cgutils.voidptr_t
     )
     kind = ir.FunctionType(ir.VoidType(), [address.type, *[_WORDS.element] * 3])
     intrinsic = cgutils.get_or_insert_function(call.builder.module, kind, "llvm.prefetch.p0")

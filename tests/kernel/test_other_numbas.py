@@ -67,6 +67,7 @@ def rename(monkeypatch):
         source = (ROOT / "csifb_kernel/_compute/shortcuts.py").read_text(encoding="utf-8")
         assert name in source
         module = types.ModuleType("renamed")
+        module.__package__ = shortcuts.__package__
         monkeypatch.setitem(sys.modules, "renamed", module)
         exec(source.replace(name, f"{name}_gone"), vars(module))
         monkeypatch.setattr(subroutines, "shortcuts", module)
