@@ -1,4 +1,4 @@
-"""Shorter LLVM IR for what kernels do most. This is one of the `shortcuts`, and changes no result.
+"""Shorter LLVM IR for what kernels do most. This is one of the `shortcuts`.
 
 Numba compiles `min`, `int` and the complex product as functions of their own, and counts a loop's rounds
 with a division. A cold build takes as long as its IR is, so here each is a few instructions.
@@ -80,16 +80,14 @@ class _Lower(lowering.Lower):
 
     def lower_call(self, result: Any, expression: Any) -> Any:
         function, builder = self.typeof(expression.func.name), self.builder
-        key, given = (
-            getattr(function, "typing_key", None),
-            [self.typeof(each.name) for each in expression.args],
-        )
+        key = getattr(function, "typing_key", None)
         if key is range:
             bounds = [self._cast(each, result.dtype) for each in expression.args]
             start, stop = bounds[:2] if bounds[1:] else (bounds[0].type(0), bounds[0])
             step = bounds[2] if bounds[2:] else stop.type(1)
             return _compose(builder, self.context.get_value_type(result), (start, stop, step))
-        signature = plain_signature(self.context.typing_context, function, tuple(given))
+        given = tuple(self.typeof(each.name) for each in expression.args)
+        signature = plain_signature(self.context.typing_context, function, given)
         if signature is None:
             return super().lower_call(result, expression)
         best, *others = (self._cast(each, signature.return_type) for each in expression.args)
@@ -99,16 +97,14 @@ class _Lower(lowering.Lower):
         return self.context.cast(builder, best, signature.return_type, result)
 
     def lower_expr(self, result: Any, expression: Any) -> Any:
-        if expression.op in ("pair_first", "pair_second"):
-            return self.builder.extract_value(
-                self.loadvar(expression.value.name), int(expression.op == "pair_second")
-            )
-        if expression.op == "getiter" and isinstance(self.typeof(expression.value.name), types.RangeType):
-            return self._start_loop(result, self.loadvar(expression.value.name))
-        if expression.op == "iternext" and isinstance(
-            self.typeof(expression.value.name), types.RangeIteratorType
-        ):
-            return self._next_round(result, self.loadvar(expression.value.name))
+        if expression.op in ("getiter", "iternext", "pair_first", "pair_second"):
+            kind, name = self.typeof(expression.value.name), expression.value.name
+            if isinstance(kind, types.Pair):
+                return self.builder.extract_value(self.loadvar(name), int(expression.op == "pair_second"))
+            if isinstance(kind, types.RangeType):
+                return self._start_loop(result, self.loadvar(name))
+            if isinstance(kind, types.RangeIteratorType) and expression.op == "iternext":
+                return self._next_round(result, self.loadvar(name))
         return super().lower_expr(result, expression)
 
     def _start_loop(self, result: Any, bounds: Any) -> Any:

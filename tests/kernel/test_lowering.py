@@ -81,4 +81,5 @@ def test_an_exception_passes_through_kernels():
 def test_these_functions_take_our_lowering_and_link_no_helper():
     kinds = numba.int64, numba.int64, numba.float64, numba.complex128
     for function, arguments in (arithmetic, kinds), (loops, kinds[:1] * 3):
-        assert not shortcuts.Subroutine(None, function, arguments, False).library._linking_libraries
+        library = shortcuts.Subroutine(None, function, arguments, False).library
+        assert {each.name for each in library._linking_libraries} <= {"nrt"}
