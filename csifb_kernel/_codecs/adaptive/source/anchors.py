@@ -22,6 +22,10 @@ from ..quantise.steps import step_size
 _VALUES = np.array([0.45, 0.8, 1.1, 1.45])  # times the magnitude that the classes expect
 _MOST_GAIN = 16.0  # keeps a layer whose leading coefficients are all faint within the quantiser's range
 
+# A layer that the channel lacks decodes to its anchor alone. On a stronger layer's coefficient, it would
+# pull that layer aside when the decoder makes them orthogonal. So those count against a choice, by this much.
+_SHUNNING = 1e-4
+
 
 class Anchoring(NamedTuple):
     layer_size: int
@@ -37,6 +41,12 @@ class Anchored(NamedTuple):
 @inline
 def _value_of(entry: int, value: int) -> float:
     return float(at(_VALUES, value) * step_size(attenuation_of(entry)))
+
+
+@inline
+def _power_at(coefficients: np.ndarray, position: int) -> float:
+    value = at(coefficients, position)
+    return float(value.real) * value.real + float(value.imag) * value.imag  # type: ignore[no-any-return]
 
 
 @kernel
@@ -66,14 +76,19 @@ def choose_anchors(anchoring: Anchoring | None, scan: Scan, rank: int, coefficie
     layer_size, anchors, energy = anchoring.layer_size, 0, 0.0
     before = energy_of(coefficients, rank * layer_size)
     for layer in range(rank):
-        largest, size, choice = 0j, -1.0, 0
+        most, choice = -math.inf, 0
         for order in range(1 << anchoring.choice_bits[layer]):
-            entry = at(scan.entries, _place_of(scan, layer_size, layer, order))
-            candidate = complex(at(coefficients, position_of(entry)))
-            if abs(candidate) > size:
-                largest, size, choice = candidate, abs(candidate), order
+            position = position_of(at(scan.entries, _place_of(scan, layer_size, layer, order)))
+            merit = _power_at(coefficients, position)
+            for stronger in range(position - layer_size, -1, -layer_size):
+                merit -= _SHUNNING * _power_at(coefficients, stronger)
+            most, choice = (merit, order) if merit > most else (most, choice)
         _move_to_front(scan, layer_size, layer, choice)
         entry, value = at(scan.entries, layer), 0
+        largest, size = (
+            at(coefficients, position_of(entry)),
+            math.sqrt(_power_at(coefficients, position_of(entry))),
+        )
         for larger in range(1, len(_VALUES)):
             if _value_of(entry, larger - 1) * _value_of(entry, larger) < size * size:
                 value = larger
