@@ -21,6 +21,17 @@ class PlainCells:
         spectra = cells.swapaxes(1, 2).reshape(len(cells), *self.half, -1) / self.scale
         return np.fft.ifftn(spectra, axes=(1, 2, 3))[..., : self.num_subcarriers].reshape(shape)
 
+    def beams_in(self, buffer, h):
+        """[view, x, y, subcarrier], from rows of whole lines."""
+        stride = -(-self.num_subcarriers // 8) * 8
+        rows = buffer[: h.size // self.num_subcarriers * stride].reshape(-1, *self.half, stride)
+        return rows[..., : self.num_subcarriers]
+
+    def from_beams(self, buffer, h):
+        """What the kernel's `denoise` left of `h`, as a channel on that scale."""
+        beams = self.beams_in(buffer, h).conj() / (self.scale * self.num_delays)
+        return np.fft.ifft2(beams, axes=(1, 2)).reshape(h.shape) * np.sqrt(np.mean(np.abs(h) ** 2))
+
     def in_lines(self, cells):
         """With the beams repeated to fill whole lines, as the kernels hold them."""
         return cells[..., np.arange(self.width) % cells.shape[-1]]

@@ -93,7 +93,7 @@ def _transform_band(plan: DftPlan, work: np.ndarray, line: int) -> None:
         target = plan.middle + first * len(plan.panel.rows) + line * LINE * LINE
         for row in range(0, LINE, LANES):
             for lane in range(0, LINE, LANES):
-                transpose(work, source + lane, rows, first + row, target + lane * LINE + row, LINE)
+                transpose(work, source + lane, rows, first + row, work, target + lane * LINE + row, LINE)
 
 
 @inline

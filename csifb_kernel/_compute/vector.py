@@ -119,8 +119,7 @@ def _compiles(function: Any, result: Any, *parameters: Any) -> Callable[[_Emit],
         2: lambda a, b: infer(a, b),
         3: lambda a, b, c: infer(a, b, c),
         4: lambda a, b, c, d: infer(a, b, c, d),
-        5: lambda a, b, c, d, e: infer(a, b, c, d, e),
-        6: lambda a, b, c, d, e, f: infer(a, b, c, d, e, f),
+        7: lambda a, b, c, d, e, f, g: infer(a, b, c, d, e, f, g),
     }
 
     def register(emit: _Emit) -> _Emit:
@@ -211,26 +210,28 @@ def _emit_load_strided(call: _Emitter) -> Any:
 
 
 def transpose(
-    array: np.ndarray, source: int, picks: np.ndarray, index: int, target: int, stride: int
+    array: np.ndarray, source: int, picks: np.ndarray, index: int, out: np.ndarray, target: int, stride: int
 ) -> None:
     """Copy LANES vectors, from `source` plus each of the unsigned `picks` from `index` on, transposed.
 
-    The new vectors lie `stride` apart.
+    The new vectors lie `stride` apart in `out`.
     """
     lanes = np.arange(LANES)
-    array.flat[target + stride * lanes[:, None] + lanes] = array.flat[
-        source + lanes[:, None] + picks[index + lanes]
-    ]
+    rows = array.flat[source + lanes[:, None] + picks[index + lanes]]
+    out.flat[target + stride * lanes[:, None] + lanes] = rows
 
 
-@_compiles(transpose, types.none, types.complex64, types.Integer, types.Array, *[types.Integer] * 3)
+_PLACE = types.complex64, types.Integer
+
+
+@_compiles(transpose, types.none, *_PLACE, types.Array, types.Integer, *_PLACE, types.Integer)
 def _emit_transpose(call: _Emitter) -> Any:
-    source, target, stride = (call.cast(argument, types.intp) for argument in (1, 4, 5))
+    source, target, stride = (call.cast(argument, types.intp) for argument in (1, 5, 6))
 
-    def vector_at(start: Any, offset: Any) -> Any:
-        return call.address(0, call.builder.add(start, offset), LANES, _FLOATS)
+    def vector_at(argument: int, start: Any, offset: Any) -> Any:
+        return call.address(argument, call.builder.add(start, offset), LANES, _FLOATS)
 
-    rows = [call.builder.load(vector_at(source, pick), align=4) for pick in call.picks(2)]
+    rows = [call.builder.load(vector_at(0, source, pick), align=4) for pick in call.picks(2)]
     for bit in (1 << level for level in reversed(range(LANES.bit_length() - 1))):
         # Trade one bit of the row's index for the same bit of the lane's.
         rows = [
@@ -242,7 +243,7 @@ def _emit_transpose(call: _Emitter) -> Any:
             for row in range(LANES)
         ]
     for row, vector in enumerate(rows):
-        call.builder.store(vector, vector_at(target, call.builder.mul(stride, stride.type(row))), align=4)
+        call.builder.store(vector, vector_at(4, target, call.builder.mul(stride, stride.type(row))), align=4)
     return call.context.get_dummy_value()
 
 

@@ -19,7 +19,7 @@ from .._compute.buffers import aligned, as_tables, round_up
 from .._compute.jit import inline, kernel
 from .._compute.lanes import conjugate, load_first, store_first, times
 from .._compute.passes import Passes, plan_passes, radices, run_passes
-from .._compute.products import clear
+from .._compute.products import Window, clear
 from .._compute.vector import LANES, LINE, at, load, store, times_parts, transpose
 from .._format.geometry import Geometry
 
@@ -68,18 +68,39 @@ def inverse_scale(grid: Grid) -> float:
 
 
 @kernel
-def _swap_axes(work: np.ndarray, source: int, passes: Passes, size: int, batch: int, count: int) -> int:
-    """From a DFT's result [batch, `size` in its own order, LINE] to [batch x LINE, first `count`].
+def _swap_axes(passes: Passes, work: np.ndarray, source: int, size: int, out: Window, num_rows: int) -> None:
+    """From a DFT's result [batch, `size` in its own order, LINE] to [batch x LINE, as many as fill a row]."""
+    values, target, stride = out
+    for top in range(0, num_rows, LANES):
+        start = source + top // LINE * size * LINE + top % LINE
+        for column in range(0, stride, LANES):
+            transpose(work, start, passes.rows, column, values, target + top * stride + column, stride)
 
-    Returns where that starts: in the other of the two buffers.
-    """
-    target = passes.second - source
-    for line in range(batch):
-        for lane in range(0, LINE, LANES):
-            for row in range(0, count, LANES):
-                place = target + (line * LINE + lane) * count + row
-                transpose(work, source + line * size * LINE + lane, passes.rows, row, place, count)
-    return target
+
+@kernel
+def _transform_panel(grid: Grid, rows: np.ndarray, view: int, taper: np.ndarray, work: np.ndarray) -> int:
+    """The DFT over the panel of one view, times the taper. Returns where it starts in `work`."""
+    num_subcarriers, num_columns = grid.num_subcarriers, len(grid.window)
+    for column in range(0, num_columns, LANES):
+        weights, source = load(taper, column), view * grid.num_beams * num_subcarriers + column
+        for antenna in range(grid.num_beams):
+            entries = load_first(rows, source + antenna * num_subcarriers, num_subcarriers - column)
+            store(work, antenna * num_columns + column, times(entries, weights))
+    return run_passes(grid.panel, work, 0)
+
+
+@kernel
+def _write_view(
+    grid: Grid, work: np.ndarray, start: int, taper: np.ndarray, rows: np.ndarray, view: int
+) -> None:
+    """The conjugate of a DFT over the panel, times the taper, as one view of `rows`."""
+    num_subcarriers = grid.num_subcarriers
+    for column in range(0, len(grid.window), LANES):
+        weights, target = load(taper, column), view * grid.num_beams * num_subcarriers + column
+        source = start + column // LINE * grid.num_beams * LINE + column % LINE
+        for antenna in range(grid.num_beams):
+            entries = times(conjugate(load(work, source + at(grid.panel.rows, antenna))), weights)
+            store_first(rows, target + antenna * num_subcarriers, num_subcarriers - column, entries)
 
 
 @kernel
@@ -96,16 +117,12 @@ def to_cells(
 
     `work` takes twice a view's cells. `cells` may be `rows` itself, if the views are taken last to first.
     """
-    num_subcarriers, num_columns, width = grid.num_subcarriers, len(grid.window), len(grid.panel.rows)
-    for column in range(0, num_columns, LANES):
-        weights, source = load(taper, column), view * grid.num_beams * num_subcarriers + column
-        for antenna in range(grid.num_beams):
-            entries = load_first(rows, source + antenna * num_subcarriers, num_subcarriers - column)
-            store(work, antenna * num_columns + column, times(entries, weights))
-    beams = run_passes(grid.panel, work, 0)
-    band = _swap_axes(work, beams, grid.panel, grid.num_beams, num_columns // LINE, width)
+    num_columns, width, num_delays = len(grid.window), len(grid.panel.rows), len(grid.band.rows)
+    beams = _transform_panel(grid, rows, view, taper, work)
+    band = grid.num_cells - beams  # the other buffer
+    _swap_axes(grid.panel, work, beams, grid.num_beams, (work, band, width), num_columns)
     clear(work, band + num_columns * width, band + grid.num_cells)
-    delays, num_delays = run_passes(grid.band, work, band), len(grid.band.rows)
+    delays = run_passes(grid.band, work, band)
     for beam in range(0, width, LANES):
         source = delays + beam // LINE * num_delays * LINE + beam % LINE
         for delay in range(num_delays):
@@ -113,6 +130,15 @@ def to_cells(
             if cells is not None:
                 store(cells, view * grid.num_cells + cell, values)
             store(powers, cell, load(powers, cell) + times_parts(values, values))
+
+
+@kernel
+def _invert_band(grid: Grid, cells: np.ndarray, view: int, gains: np.ndarray | None, work: np.ndarray) -> int:
+    """An inverse DFT is the DFT between two conjugations. This leaves out the second."""
+    for cell in range(0, grid.num_cells, LANES):
+        values = conjugate(load(cells, view * grid.num_cells + cell))
+        store(work, cell, values if gains is None else times_parts(values, load(gains, cell)))
+    return run_passes(grid.band, work, 0)
 
 
 @kernel
@@ -125,20 +151,31 @@ def from_cells(
     work: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    """The inverse of `to_cells`, for cells times real `gains`. It is the DFT between two conjugations.
+    """The inverse of `to_cells`, for cells times real `gains`.
 
     `rows` may be `cells` itself, if the views are taken first to last.
     """
-    num_subcarriers, num_columns, width = grid.num_subcarriers, len(grid.window), len(grid.panel.rows)
-    for cell in range(0, grid.num_cells, LANES):
-        values = conjugate(load(cells, view * grid.num_cells + cell))
-        store(work, cell, values if gains is None else times_parts(values, load(gains, cell)))
-    band = run_passes(grid.band, work, 0)
-    beams = _swap_axes(work, band, grid.band, len(grid.band.rows), width // LINE, num_columns)
-    antennas = run_passes(grid.panel, work, beams)
-    for column in range(0, num_columns, LANES):
-        weights, target = load(taper, column), view * grid.num_beams * num_subcarriers + column
-        source = antennas + column // LINE * grid.num_beams * LINE + column % LINE
-        for antenna in range(grid.num_beams):
-            entries = times(conjugate(load(work, source + at(grid.panel.rows, antenna))), weights)
-            store_first(rows, target + antenna * num_subcarriers, num_subcarriers - column, entries)
+    band = _invert_band(grid, cells, view, gains, work)
+    beams = work, grid.num_cells - band, len(grid.window)
+    _swap_axes(grid.band, work, band, len(grid.band.rows), beams, grid.num_beams)
+    _write_view(grid, work, run_passes(grid.panel, work, beams[1]), taper, rows, view)
+
+
+@kernel
+def cells_to_beams(
+    grid: Grid, cells: np.ndarray, num_views: int, gains: np.ndarray, work: np.ndarray
+) -> None:
+    """Half of `from_cells`, in place: to the conjugates of [view, beam, subcarrier], in whole lines."""
+    num_columns = len(grid.window)
+    for view in range(num_views):
+        band, beams = _invert_band(grid, cells, view, gains, work), view * grid.num_beams * num_columns
+        _swap_axes(grid.band, work, band, len(grid.band.rows), (cells, beams, num_columns), grid.num_beams)
+
+
+@kernel
+def beams_to_antennas(
+    grid: Grid, rows: np.ndarray, num_views: int, taper: np.ndarray, work: np.ndarray
+) -> None:
+    """The other half, in place, for rows as long as this grid's band. The taper counts twice."""
+    for view in range(num_views):
+        _write_view(grid, work, _transform_panel(grid, rows, view, taper, work), taper, rows, view)

@@ -13,8 +13,8 @@ import numpy as np
 from .._compute.jit import inline, kernel
 from .._compute.lanes import TINY, add_parts, both, divide_parts, fill, larger_parts, negative_parts
 from .._compute.products import clear
-from .._compute.vector import LANES, load, store, times_parts, total, zero
-from .cells import Grid, forward_scale, from_cells, inverse_scale, to_cells
+from .._compute.vector import LANES, at, load, store, times_parts, total, zero
+from .cells import Grid, cells_to_beams, forward_scale, to_cells
 
 _LEAST_SUBCARRIERS = 16  # fewer have no empty delays to show a floor in
 _SEGMENTS = 4  # of the delay profile. The floor is the quietest one's mean
@@ -24,6 +24,8 @@ _BISECTIONS, _LOWEST_OCTAVE = 9, -20  # they find the median to 3%
 # A cell's power must exceed the noise by this, over the root of the number of views, to keep anything.
 # More removes more noise, and more weak paths.
 _MARGIN = 0.4
+# A beam is weak if what exceeds the noise is below both of these. At 10 dB a third of urban beams are.
+_WEAK_OVER_NOISE, _WEAK_POWER = 0.75, 0.07
 
 
 class CellScratch(NamedTuple):
@@ -106,22 +108,55 @@ def fill_taper(scratch: CellScratch, gain: float) -> None:
         store(scratch.taper, column, fill(gain, 0.0))
 
 
+@inline
+def _rank_beams(grid: Grid, scratch: CellScratch, noise: float, places: np.ndarray) -> int:
+    """Give each [half, beam] its place in a list that has the strongest beam first and the weak ones last.
+
+    The halves take turns. Returns how many places come before the weak beams.
+    """
+    width, excesses = len(grid.panel.rows), scratch.work
+    for beam in range(0, width, LANES):
+        excess = zero()
+        for cell in range(beam, grid.num_cells, width):
+            excess += larger_parts(load(scratch.powers, cell) - both(noise), zero())
+        store(excesses, beam, excess)
+    least = min(noise * _WEAK_OVER_NOISE, _WEAK_POWER) * len(grid.band.rows)
+    step, strongest = grid.num_halves, 0
+    for beam in range(grid.num_beams):
+        strongest = beam if at(excesses, beam).real > at(excesses, strongest).real else strongest
+    strong, weak = step, len(places)
+    for beam in range(grid.num_beams):
+        is_weak = beam != strongest and at(excesses, beam).real < least
+        weak -= step * is_weak
+        for half in range(step):
+            place = weak if is_weak else 0 if beam == strongest else strong
+            places[np.uint64(half * grid.num_beams + beam)] = place + half
+        strong += step * (beam != strongest and not is_weak)
+    return strong
+
+
 @kernel
 def denoise(
-    grid: Grid, rows: np.ndarray, power: float, least_noise: float, scratch: CellScratch, out: np.ndarray
-) -> bool:
-    """Write flat `rows` without their noise to `out`, which has room for their cells and may be `rows`.
+    grid: Grid,
+    rows: np.ndarray,
+    power: float,
+    least_noise: float,
+    scratch: CellScratch,
+    out: tuple[np.ndarray, np.ndarray],
+) -> int:
+    """Write flat `rows` without their noise, at unit power and as `cells_to_beams` does, and their places.
 
-    Returns False, having written nothing, unless the delay profile shows more than `least_noise`.
+    The first output has room for the cells, and may be `rows`. The second and the result are those of
+    `_rank_beams`. Returns 0, having written nothing, unless the delay profile shows more than `least_noise`.
     """
-    num_views, gain = len(rows) // (grid.num_beams * grid.num_subcarriers), 1 / math.sqrt(power)
+    (cells, places), gain = out, 1 / math.sqrt(power)
+    num_views = len(rows) // (grid.num_beams * grid.num_subcarriers)
     floor = delay_floor(grid, rows, num_views, gain, scratch)
     if not least_noise < floor < math.inf:
-        return False
+        return 0
     fill_taper(scratch, gain * forward_scale(grid))
-    noise = white_noise(floor, analyse_views(grid, rows, num_views, scratch, out))
+    noise = white_noise(floor, analyse_views(grid, rows, num_views, scratch, cells))
+    num_strong = _rank_beams(grid, scratch, noise, places)
     to_wiener_gains(scratch.powers, noise, num_views)
-    fill_taper(scratch, inverse_scale(grid) / gain)
-    for view in range(num_views):
-        from_cells(grid, out, view, scratch.powers, scratch.taper, scratch.work, out)
-    return True
+    cells_to_beams(grid, cells, num_views, scratch.powers, scratch.work)
+    return num_strong

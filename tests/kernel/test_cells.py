@@ -35,9 +35,13 @@ def there_and_back(packed, rows, spectra, out):
 
 
 @compiled
-def denoise(packed, rows, power, out):
+def denoise_and_rank(packed, rows, power, out, places):
     grid, scratch = unpack(packed).grid, unpack(packed).scratch
-    return noise.denoise(grid, rows, power, 0.01, scratch, out)
+    return noise.denoise(grid, rows, power, 0.01, scratch, (out, places))
+
+
+def denoise(packed, rows, power, out):
+    return denoise_and_rank(packed, rows, power, out, np.empty(2 * packed.tree.grid.num_beams, np.int32))
 
 
 def set_up(array, h):
@@ -60,6 +64,33 @@ def test_cells_are_a_dft_and_invert(array, subcarriers, kind):
         assert median == pytest.approx(0.5, rel=0.2)
 
 
+@compiled
+def back_in_two_halves(packed, spectra, num_views):
+    grid, scratch = unpack(packed).grid, unpack(packed).scratch
+    for cell in range(grid.num_cells):
+        scratch.powers[cell] = (1 + 1j) * cells.inverse_scale(grid)
+    cells.cells_to_beams(grid, spectra, num_views, scratch.powers, scratch.work)
+
+
+@compiled
+def to_antennas(packed, rows, num_views):
+    grid, scratch = unpack(packed).grid, unpack(packed).scratch
+    noise.fill_taper(scratch, 1.0)
+    cells.beams_to_antennas(grid, rows, num_views, scratch.taper, scratch.work)
+
+
+@pytest.mark.parametrize(("array", "subcarriers"), SHAPES)
+def test_the_inverse_may_stop_at_the_beams(array, subcarriers):
+    h = gaussian(3, array[0] * array[1], subcarriers)
+    packed, plain, spectra = set_up(array, h)
+    forward = plain.in_lines(plain.forward(h))
+    spectra[:] = forward.ravel()
+    back_in_two_halves(packed, spectra, len(forward))
+    rows = plain.beams_in(spectra, h).astype(np.complex64)
+    to_antennas(packed, rows.ravel(), len(forward))
+    assert_allclose(rows.reshape(h.shape), h, atol=1e-4)
+
+
 @pytest.mark.parametrize("ue_antennas", [1, 4])
 @pytest.mark.parametrize("snr_db", [-2, 5])
 def test_denoising_is_a_wiener_gain_in_each_cell(ue_antennas, snr_db):
@@ -68,10 +99,21 @@ def test_denoising_is_a_wiener_gain_in_each_cell(ue_antennas, snr_db):
         h = truth + gaussian(*truth.shape, seed=seed) * np.float32(np.sqrt(10 ** (-snr_db / 10) / 2))
         packed, plain, out = set_up(PANEL, h)
         assert denoise(packed, h.ravel(), np.mean(np.abs(h) ** 2), out)
-        results.append(out[: h.size].reshape(h.shape))
+        results.append(plain.from_beams(out, h))
         estimates.append(plain.denoised(h))
     assert error_db(np.array(estimates), np.array(results)) < -25
     assert error_db(truths, np.array(results)) < -snr_db - 3
+
+
+def test_the_strongest_beam_comes_first_and_the_weak_ones_last():
+    strengths = np.array([0, 1, 0, 3, 2, 0, 0, 1])
+    flat = np.fft.ifft2(strengths.reshape(4, 2) * np.exp(2j * gaussian(4, 2, 4, 2).real)).reshape(4, 16, 1)
+    h = (flat / np.sqrt(np.mean(np.abs(flat) ** 2)) + 0.2 * gaussian(4, 16, 22)).astype(np.complex64)
+    (packed, _, out), places = set_up((8, 2), h), np.empty(16, np.int32)
+    assert denoise_and_rank(packed, h.ravel(), np.mean(np.abs(h) ** 2), out, places) == 8
+    order = np.argsort(places)
+    assert (order[0], {*order[:8:2]}, {*order[8::2]}) == (3, {1, 3, 4, 7}, {0, 2, 5, 6})
+    assert (order[1::2] == order[::2] + 8).all() and (places[order] == np.arange(16)).all()
 
 
 @pytest.mark.parametrize(
@@ -80,8 +122,8 @@ def test_denoising_is_a_wiener_gain_in_each_cell(ue_antennas, snr_db):
     ids=["constant", "narrow band", "white", *"abcd"],
 )
 def test_what_shows_no_noise_is_left_alone(h):
-    packed, _, out = set_up(PANEL, h)
+    packed, plain, out = set_up(PANEL, h)
     if denoise(packed, h.ravel(), np.mean(np.abs(h) ** 2), out):
-        assert_allclose(out[: h.size], h.ravel(), atol=1e-4)
+        assert_allclose(plain.from_beams(out, h), h, atol=1e-4)
     else:
         assert not out.any()

@@ -49,7 +49,7 @@ def every_operation(data, picks, words, out):
     out[7 * LANES] = vector.total(a)
     vector.prefetch(data, 1 << 40)
     vector.scatter(out[8 * LANES :], picks, 0, vector.times_minus_i(a))
-    vector.transpose(data, 3, picks, 1, 50_000, LANES + 1)
+    vector.transpose(data, 3, picks, 1, out, 50_000, LANES + 1)
 
 
 def test_vector_operations_compile_to_their_numpy_meaning():

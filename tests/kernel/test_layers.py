@@ -7,8 +7,11 @@ from csifb_kernel import Decoder, Encoder
 from csifb_kernel._codecs.adaptive.learning import layers_of
 from csifb_kernel._codecs.adaptive.source.eigenvectors import holds_layers
 from csifb_kernel._compute.jit import compiled
+from csifb_kernel._dsp.cells import new_grid
+from csifb_kernel._format.geometry import Geometry
 from csifb_trainer import train
 from csifb_trainer._channels import eigenvectors
+from tests.plain_prediction import PlainCells
 from tests.support import PANEL, gaussian, likeness, moving, plain_layers
 
 USERS = moving(users=60, reports=1)[:, 0]
@@ -93,6 +96,13 @@ def test_eigenvectors_code_as_well_as_their_channels():
             )
 
     assert np.subtract([*scores(eigenvectors_of)], [*scores(np.asarray)]).min() > -0.01
+
+
+@pytest.mark.parametrize("rank", [2, 4])
+def test_layers_in_beams_are_the_singular_vectors_of_the_denoised_estimate(rank):
+    noisy = USERS + gaussian(*USERS.shape) * np.float32(np.sqrt(0.1))
+    plain = PlainCells(new_grid(Geometry(PANEL, USERS.shape[-1])), PANEL)
+    assert each_likeness(noisy, 4, rank, np.array([*map(plain.denoised, noisy)]))[:2].min() > 0.98
 
 
 @pytest.mark.parametrize(("snr_db", "rank", "gain"), [(-5, 1, 0.05), (-5, 2, 0.08), (5, 4, 0.03)])

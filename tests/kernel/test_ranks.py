@@ -97,7 +97,7 @@ def test_channels_that_lack_layers_still_get_orthogonal_ones(channel, rank):
     layers = round_trip(channel[None], 600, rank)
     assert_orthonormal(layers)
     is_lit = channel.any(axis=(0, 1))
-    assert likeness(layers[0, :1][..., is_lit], plain_layers(channel, 4, 1)[..., is_lit]) > 0.7
+    assert likeness(layers[0, :1][..., is_lit], plain_layers(channel, 4, 1)[..., is_lit]) > 0.85
 
 
 @each_rank

@@ -1,12 +1,11 @@
 """From a model's parameters to its kernels: tables that all threads share, and scratch for each."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..._compute.buffers import Room, aligned, as_tables, round_up, zeros
 from ..._compute.vector import LANES
-from ..._dsp.cells import new_grid
 from ..._format.geometry import MAX_UE_ANTENNAS
 from .bitstream.coefficients import Coder, new_slots
 from .bitstream.contexts import Contexts
@@ -20,7 +19,7 @@ from .quantise.forecast import new_energies
 from .quantise.rate_control import Quantiser
 from .source.anchors import Anchoring
 from .source.channel import ChannelSource
-from .source.finder import new_finder
+from .source.finder import Finder, new_finder, new_grids
 from .source.phases import alignment_scratch_size
 from .source.precoder import PrecoderSource
 from .stages import Stages
@@ -50,40 +49,42 @@ class KernelBuilder:
         )
         self._contexts = codec.probabilities.tables()
         as_tables((self._panel, self._basis, self._axes, self._weights, self._contexts, codec.syntax))
-        self._grid = new_grid(codec.geometry) if codec.subband else None
+        self._grids = new_grids(codec.geometry, codec.subband) if codec.subband and encoding else None
         self._num_columns, self._num_delays = codec.delay_basis.shape
         self._num_rows = settings.max_rank * codec.geometry.num_antennas
         self._num_coefficients = self._num_rows * self._num_delays
         self._stride = round_up(self._num_columns, LANES)
 
     def encoder(self) -> AdaptiveEncoder:
-        codec, grid = self._codec, self._grid
-        if grid:  # the channel's buffer takes its cells too, and is free once its layers are found
-            channel = zeros(MAX_UE_ANTENNAS * grid.num_halves * grid.num_cells)
-            room = Room(channel)
+        codec, finder = self._codec, None
+        if (
+            self._grids and codec.subband
+        ):  # the finder's buffer takes the channel first, and the later stages' scratch last
+            finder = new_finder(self._grids, codec.subband, codec.settings.max_rank, MAX_UE_ANTENNAS)
+            channel, room = finder.cells, Room(finder.cells)
         else:
             channel, room = zeros(codec.geometry.size), Room()
-        stages = self._stages(channel, room)
+        stages = self._stages(finder, room)
         energies = new_energies(room, self._num_coefficients)
         return AdaptiveEncoder(channel, stages, Quantiser(codec.settings.rule, codec.syntax, energies))
 
     def decoder(self) -> AdaptiveDecoder:
-        return AdaptiveDecoder(self._stages(zeros(0), Room()), self._codec.settings.rule)
+        return AdaptiveDecoder(self._stages(None, Room()), self._codec.settings.rule)
 
-    def _stages(self, channel: np.ndarray, room: Room) -> Stages:
-        source, transform, coder = self._source(channel, room), self._transform(room), self._coder(room)
+    def _stages(self, finder: Finder | None, room: Room) -> Stages:
+        source, transform, coder = self._source(finder, room), self._transform(room), self._coder(room)
         return Stages(source, transform, self._weights, self._codec.syntax, coder)
 
-    def _source(self, channel: np.ndarray, room: Room) -> ChannelSource | PrecoderSource:
+    def _source(self, finder: Finder | None, room: Room) -> ChannelSource | PrecoderSource:
         codec, settings, num_antennas = self._codec, self._codec.settings, self._codec.geometry.num_antennas
         synthesised = room.take((self._num_rows if self._encoding or codec.subband else 0, self._stride))
-        if not (codec.subband and self._grid):
+        if not codec.subband:
             return ChannelSource(settings.timing_bits, synthesised, zeros(self._stride))
         return PrecoderSource(
             codec.subband,
             Anchoring(num_antennas * self._num_delays, settings.choice_bits),
             synthesised,
-            new_finder(self._grid, codec.subband, settings.max_rank * self._encoding, channel),
+            cast(Finder, finder),
             room.take(alignment_scratch_size(num_antennas, self._stride)),
         )
 

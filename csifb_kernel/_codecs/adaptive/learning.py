@@ -9,7 +9,6 @@ from ..._compute.jit import cached_kernel
 from ..._compute.products import window_of
 from ..._compute.scaling import mean_power
 from ..._compute.structs import Packed, pack, unpack
-from ..._dsp.cells import new_grid
 from ..._format.geometry import Geometry
 from .bitstream import codes
 from .bitstream.coefficients import Nonzero
@@ -32,7 +31,7 @@ from .inter.prediction import Weights
 from .quantise.rdoq import CONTEXT_ROUNDING
 from .quantise.steps import StepRule, step_spacing
 from .settings import MOST_PREDICTION_GAIN, MOST_STEERING_BITS, MOST_TIMING_BITS, Settings
-from .source.finder import find_denoised_layers, new_finder
+from .source.finder import find_denoised_layers, new_finder, new_grids
 from .source.phases import align_with_wideband, alignment_scratch_size
 from .transform.classes import MOST_ATTENUATION, AxisClasses, precisions
 from .transform.delay import DELAY_BLOCK, folded
@@ -89,8 +88,8 @@ def _find_all_layers(packed: Packed, reports: np.ndarray, line: np.ndarray, out:
 def layers_of(reports: np.ndarray, array: tuple[int, int], subband: int, rank: int) -> np.ndarray:
     """[report, layer, antenna, subband] at unit entry power, for reports of about that power."""
     count, num_ue_antennas, num_antennas, num_subcarriers = reports.shape
-    grid, num_subbands = new_grid(Geometry(array, num_subcarriers)), -(-num_subcarriers // subband)
-    finder = new_finder(grid, subband, rank, zeros(num_ue_antennas * grid.num_halves * grid.num_cells))
+    grids, num_subbands = new_grids(Geometry(array, num_subcarriers), subband), -(-num_subcarriers // subband)
+    finder = new_finder(grids, subband, rank, num_ue_antennas)
     out, line = (
         zeros((count, rank, num_antennas, num_subbands)),
         zeros(alignment_scratch_size(num_antennas, finder.layers.shape[1])),

@@ -6,9 +6,21 @@ Layers are [layer x antenna, subband], in rows of whole vectors.
 import numpy as np
 
 from ...._compute.jit import inline, kernel
-from ...._compute.lanes import add_parts, conjugate, fill, inverse_root, times
-from ...._compute.products import Window, column_overlaps, multiply
-from ...._compute.vector import LANES, Vector, at, load, store, times_parts
+from ...._compute.lanes import add_parts, conjugate, fill, inverse_root, store_first, times
+from ...._compute.products import Window, clear, column_overlaps, multiply
+from ...._compute.vector import (
+    LANES,
+    Vector,
+    at,
+    load,
+    store,
+    times_i,
+    times_imag,
+    times_parts,
+    times_real,
+    total,
+    zero,
+)
 
 _ITERATIONS, _MOMENTUM = 5, 0.4  # more iterations gain under 0.0005 of SGCS, and more momentum overshoots
 _ITERATIONS_OF_MANY = 3  # for several layers, where time is short. They give up 0.001
@@ -38,8 +50,17 @@ def align_with(reference: np.ndarray, layers: Window, num_antennas: int, rank: i
             _turn_back(layer, num_antennas, column, _phase_of(overlaps))
 
 
+@inline
+def _aligned_sum(columns: np.ndarray, row: int, phases: np.ndarray, length: int) -> complex:
+    real, imag = zero(), zero()
+    for column in range(0, length, LANES):
+        entries, turns = load(columns, row + column), load(phases, column)
+        real, imag = real + times_real(entries, turns), imag + times_imag(entries, turns)
+    return total(real - times_i(imag))
+
+
 def alignment_scratch_size(num_antennas: int, stride: int) -> int:
-    return (2 + num_antennas) * stride + num_antennas
+    return 2 * stride + num_antennas
 
 
 @kernel
@@ -52,21 +73,22 @@ def align_with_wideband(
     p = phase(phase(V^T conj(V) p) - momentum * p), from the middle subband's.
     """
     columns, _, stride = layers
-    phases, overlaps, adjoint = (work, 0, 0), (work, stride, 0), (work, 2 * stride, num_antennas)
-    first = (2 + num_antennas) * stride  # of the direction
+    overlaps, direction = (work, stride, 0), (work, 2 * stride, 0)  # after the phases
+    clear(work, 0, stride)
     for start in range(0, rank * num_antennas * stride, num_antennas * stride):
-        for antenna in range(num_antennas):
-            for subband in range(num_subbands):
-                entry = at(columns, start + antenna * stride + subband)
-                work[np.uint64(2 * stride + subband * num_antennas + antenna)] = entry.conjugate()
-        direction = work, 2 * stride + num_subbands // 2 * num_antennas, 0
         for iteration in range(_ITERATIONS if rank == 1 else _ITERATIONS_OF_MANY):
-            if iteration:
-                direction = work, first, 0
-                multiply(phases, 1, adjoint, direction, (1, num_subbands, num_antennas))
+            for antenna in range(num_antennas):
+                row = start + antenna * stride
+                entry = (
+                    _aligned_sum(columns, row, work, stride)
+                    if iteration
+                    else at(columns, row + num_subbands // 2)
+                )
+                work[np.uint64(2 * stride + antenna)] = entry.conjugate()
             multiply(direction, 1, (columns, start, stride), overlaps, (1, num_antennas, stride))
             for column in range(0, stride, LANES):
                 found = _phase_of(load(work, stride + column))
-                store(work, column, _phase_of(found - load(work, column) * _MOMENTUM) if iteration else found)
+                found = _phase_of(found - load(work, column) * _MOMENTUM) if iteration else found
+                store_first(work, column, num_subbands - column, found)
         for column in range(0, stride, LANES):
             _turn_back((columns, start, stride), num_antennas, column, load(work, column))

@@ -19,7 +19,7 @@ class PrecoderSource(NamedTuple):
     subband: int
     anchoring: Anchoring
     decoded: np.ndarray  # [layer x antenna, subband], in rows of whole vectors
-    finder: Finder  # a decoder's has no room for any
+    finder: Finder  # None in a decoder
     line: np.ndarray  # scratch for `align_with_wideband`
 
     @inline

@@ -35,7 +35,7 @@ from ...._compute.lanes import (
 from ...._compute.products import clear
 from ...._compute.vector import LANES, Vector, at, load, store, times_parts, times_real, zero
 from ...._format.geometry import MAX_RANK
-from .layers import Lanczos, find_right_vectors
+from .layers import Estimate, Lanczos, decompose, right_vector
 
 _HALF_ACCURATE_BITS = 9.0  # for each layer
 _LEAKAGE = 0.3
@@ -58,9 +58,11 @@ def _place(stronger: int, layer: int) -> int:
 
 
 @kernel
-def _tell_apart(work: Lanczos, count: int, num_ue_antennas: int, subband: int, shares: np.ndarray) -> None:
+def _tell_apart(
+    vectors: np.ndarray, count: int, num_ue_antennas: int, subband: int, shares: np.ndarray
+) -> None:
     """Gram-Schmidt on each subcarrier's part of the right singular vectors, which gives X for unit layers."""
-    vectors, step, length = work.right_vectors, subband * LANES, num_ue_antennas * subband * LANES
+    step, length = subband * LANES, num_ue_antennas * subband * LANES
     clear(shares, 0, len(shares))
     for offset in range(0, step, LANES):
         for stronger in range(count):
@@ -121,28 +123,28 @@ def _growth(work: Lanczos, shares: np.ndarray, rank: int, bits: int, snr: float)
 def rank_for(
     work: Lanczos,
     scratch: RankScratch,
-    channel: np.ndarray,
+    estimate: Estimate,
     subband: int,
-    gain: float,
     noise: float,
     request: tuple[int, float, int],
 ) -> int:
-    """For [ue_antenna, antenna, subcarrier] that `gain` brings to unit power, and (bits, SNR, highest rank).
+    """For an estimate whose gain brings it to unit power, and a request of (bits, SNR, highest rank).
 
     What lies beyond a subband's layers is taken for its noise. Where too little does, `noise` stands in.
     """
-    (num_ue_antennas, num_antennas, num_subcarriers), (bits, snr, most) = channel.shape, request
+    (num_ue_antennas, num_antennas, num_subcarriers), (bits, snr, most) = estimate.rows.shape, request
     width, count = num_ue_antennas * subband, min(num_ue_antennas, len(work.strengths) // LANES)
     num_subbands, rates = (num_subcarriers + subband - 1) // subband, scratch.rates
     clear(rates, 0, MAX_RANK)
     for first in range(0, num_subbands, LANES):
-        rest = find_right_vectors(work, channel, gain, 1.0, subband, first, count)
+        rest, steps = decompose(work, estimate, subband, first, count)
         for layer in range(count):
+            right_vector(work, steps, width, layer, work.band, layer * width * LANES)  # the band is done with
             rest = rest - load(work.strengths, layer * LANES)
         rest = larger_parts(rest, zero())
         level = rest * (1 / ((width - count) * num_antennas)) if width > 2 * count else both(noise)
         _shrink(work.strengths, count, level * _NOISE_SHARE, num_antennas, width)
-        _tell_apart(work, count, num_ue_antennas, subband, scratch.shares)
+        _tell_apart(work.band, count, num_ue_antennas, subband, scratch.shares)
         for rank in range(1, most + 1):
             store(scratch.growth, 0, _growth(work, scratch.shares, rank, bits, snr))
             product = 1.0

@@ -32,7 +32,7 @@ class Tridiagonal(NamedTuple):
 
 def new_tridiagonal(size: int, count: int) -> Tridiagonal:
     return Tridiagonal(
-        zeros(size * LANES), zeros((size + 1) * LANES), zeros(size * LANES), zeros(count * size * LANES)
+        zeros(size * LANES), zeros(size * LANES), zeros(size * LANES), zeros(count * size * LANES)
     )
 
 
@@ -76,7 +76,8 @@ def find_eigenvector(matrix: Tridiagonal, size: int, order: int, value: Vector) 
         sign = both(1.0) - negative_parts(pivot) * 2.0
         inverse = divide_parts(sign, larger_parts(times_parts(sign, pivot), both(_LEAST_PIVOT)))
         store(matrix.pivots, row, inverse)
-        store(vectors, start + row, both(at(SEEDS, order * size + row // LANES).real))
+        # The first eigenvector has no negative entry, so a positive start cannot miss it.
+        store(vectors, start + row, both(at(SEEDS, order * size + row // LANES).real + (0 if order else 1.5)))
     for _ in range(_INVERSE_ITERATIONS):
         entry = zero()
         for row in range(0, length, LANES):
