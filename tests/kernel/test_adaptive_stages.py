@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from csifb_kernel import Encoder
 from csifb_kernel._codecs.adaptive.learning import SYMBOL, Tracer, precisions, timings_of
 from csifb_kernel._codecs.adaptive.transform.noise import measure_noise, new_denoiser, shrink
+from csifb_kernel._codecs.adaptive.transform.rates import Rates
+from csifb_kernel._codecs.adaptive.transform.steering import find_steering, new_panel
 from csifb_kernel._compute.buffers import aligned, zeros
 from csifb_kernel._compute.jit import compiled
 from csifb_kernel._compute.structs import pack, unpack
@@ -59,6 +61,21 @@ def test_the_classes_have_the_least_misfit_and_cost():
             assert classes[axis] == np.argmin(
                 np.einsum("kij,ji->k", matrices, covariance / covariance.trace()).real + constants + costs
             )
+
+
+@compiled
+def steering_of(panel, rates, triangle, lags):
+    return find_steering(panel, rates, triangle, 1, lags)
+
+
+@pytest.mark.parametrize("beam", [0, 3, 13])
+def test_the_covariance_is_steered_as_the_rows_will_be(beam):
+    rows = np.exp(2j * np.pi * beam / 16 * np.arange(5))[:, None] + 0.2 * gaussian(5, 9)
+    lower, steered = np.tril_indices(5), rows * np.exp(-2j * np.pi * beam / 16 * np.arange(5))[:, None]
+    triangle = (rows @ rows.conj().T)[lower].astype(np.complex64)
+    rates = Rates(np.zeros(16, np.int32), (0, 0, 0, 0), 0.0)
+    assert steering_of(new_panel(5, 1, np.ones(5), 4), rates, triangle, np.empty(5, np.complex64)) == beam
+    assert_allclose(triangle, (steered @ steered.conj().T)[lower], atol=1e-4)
 
 
 def test_steering_turns_the_strongest_beam_to_broadside():

@@ -16,7 +16,7 @@ import numpy as np
 from ...._compute.jit import inline, kernel
 from ...._compute.products import Window, scale_rows
 from .delay import DelayBasis, count_used, expand, fold, project
-from .klt import Axes, Classes, Tensors, choose_classes, count_delays, rotate, rotate_back
+from .klt import Axes, Classes, Tensors, choose_classes, count_delays, covariance_along_x, rotate, rotate_back
 from .noise import Denoiser, denoise
 from .rates import Rates
 from .steering import Panel, fill_phasors, find_steering
@@ -118,8 +118,9 @@ def analyse(transform: Transform, signal: Signal, rates: Rates) -> SideInfo:
     projection = _project(transform, signal, timing, 0)
     num_rows, width, _, noise = projection
     _steer(transform, projection, 0)
+    covariance_along_x(transform.axes, transform.tensors, num_rows, width)
     steering = find_steering(
-        transform.panel, rates, transform.tensors.tensor, num_rows, width, transform.beam_lags
+        transform.panel, rates, transform.tensors.triangle, signal.rank, transform.beam_lags
     )
     if steering:
         _steer(transform, projection, steering)

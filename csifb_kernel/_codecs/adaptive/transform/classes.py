@@ -37,7 +37,8 @@ def first_profile(rank: int) -> int:
 
 
 class Axis(NamedTuple):
-    bases: np.ndarray  # [class, size, size]; the columns are the directions
+    bases: np.ndarray  # [class, size, size]: the conjugate of each, whose columns are the directions
+    is_adjoint: bool  # then it is the transpose of each instead, which is what a decoder mostly needs
     attenuations: np.ndarray  # [profile, class, length]
     precisions: np.ndarray  # [class, lower triangle]; only an encoder has these
     constants: np.ndarray
@@ -73,7 +74,8 @@ class AxisClasses:
         triangles = matrices[: count if encoding else 0, rows, columns] * np.where(rows == columns, 1, 2)
         padded = aligned(triangles, shape=(len(triangles), round_up(len(rows), LANES)))
         return Axis(
-            aligned(self.bases),
+            aligned(self.bases.conj() if encoding else self.bases.swapaxes(1, 2)),
+            not encoding,
             aligned(self.attenuations, np.uint8),
             padded,
             aligned(constants, np.float64),

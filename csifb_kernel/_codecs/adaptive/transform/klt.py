@@ -15,9 +15,9 @@ import numpy as np
 
 from ...._compute.buffers import zeros
 from ...._compute.jit import inline, kernel
-from ...._compute.lanes import conjugate, fill, load_first
-from ...._compute.products import Window, clear, correlate, multiply
-from ...._compute.vector import LANES, at, load, load_strided, store, times_parts
+from ...._compute.lanes import conjugate
+from ...._compute.products import Window, clear, correlate, multiply, window_of
+from ...._compute.vector import LANES, at, load, load_strided, store
 from .classes import Axis, best_class
 from .rates import DELAY_CLASS, X_CLASS, Y_CLASS, Rates
 
@@ -44,29 +44,30 @@ def new_tensors(axes: Axes, tensor: np.ndarray, spare: np.ndarray) -> Tensors:
 
 
 @kernel
-def _panel_class(
-    axis: Axis, rates: Rates, field: int, work: Tensors, size: int, length: int, noise: float
-) -> int:
-    """For an axis whose steps are `length` entries apart, in a tensor of `size` entries."""
-    side, index = axis.bases.shape[1], 0
+def _panel_covariance(side: int, work: Tensors, size: int, length: int) -> None:
+    """Fill the triangle for an axis whose steps are `length` entries apart, in a tensor of `size` entries."""
+    index, count = 0, size // (side * length)
     for row in range(side):
         for column in range(row + 1):
             entries = work.tensor, column * length, side * length
-            work.triangle[index] = correlate(
-                entries, (row - column) * length, size // (side * length), length
-            )
+            work.triangle[np.uint64(index)] = correlate(entries, (row - column) * length, count, length)
             index += 1
-    return best_class(axis, rates, field, work.triangle, noise * size)
+
+
+@inline
+def covariance_along_x(axes: Axes, work: Tensors, num_rows: int, width: int) -> None:
+    _panel_covariance(axes.x.bases.shape[1], work, num_rows * width, axes.y.bases.shape[1] * width)
 
 
 @kernel
 def choose_classes(
     axes: Axes, rates: Rates, work: Tensors, num_rows: int, width: int, noise: float
 ) -> Classes:
-    """`noise` is the noise's energy in one entry of `work.tensor`."""
+    """The triangle must hold the `covariance_along_x`. `noise` is the energy in one entry of the tensor."""
     size, head, index = num_rows * width, axes.delay.bases.shape[1], 0
-    x_class = _panel_class(axes.x, rates, X_CLASS, work, size, axes.y.bases.shape[1] * width, noise)
-    y_class = _panel_class(axes.y, rates, Y_CLASS, work, size, width, noise)
+    x_class = best_class(axes.x, rates, X_CLASS, work.triangle, noise * size)
+    _panel_covariance(axes.y.bases.shape[1], work, size, width)
+    y_class = best_class(axes.y, rates, Y_CLASS, work.triangle, noise * size)
     for entry in range(0, size, LANES):
         store(work.spare, entry, conjugate(load(work.tensor, entry)))
     for top in range(0, head, 2 * LANES):  # only the blocks that reach the lower triangle
@@ -85,25 +86,25 @@ def choose_classes(
 
 
 @kernel
-def _rotation(axis: Axis, choice: int, transpose: bool, sign: float, out: np.ndarray) -> Window:
-    """A class's basis as a product needs it. A `sign` of -1 conjugates it."""
-    side = axis.bases.shape[1]
-    start, weights = choice * side * side, fill(1.0, sign)
+def _rotation(axis: Axis, choice: int, is_back: bool, spare: np.ndarray) -> Window:
+    """What a row is multiplied by: the conjugate of a class's basis, or on the way back its transpose."""
+    side, table = axis.bases.shape[1], window_of(axis.bases)[0]
+    if is_back == axis.is_adjoint:
+        return table, choice * side * side, side
     for row in range(side):
         for column in range(0, side, LANES):
-            count = min(side - column, LANES)
-            if transpose:
-                entries = load_strided(axis.bases, start + column * side + row, side, count)
-            else:
-                entries = load_first(axis.bases, start + row * side + column, count)
-            store(out, row * side + column, times_parts(entries, weights))
-    return out, 0, side
+            entries = load_strided(
+                table, (choice * side + column) * side + row, side, min(side - column, LANES)
+            )
+            store(spare, row * side + column, conjugate(entries))
+    return spare, 0, side
 
 
 @inline
-def _rotate_pairs(matrix: np.ndarray, source: np.ndarray, out: np.ndarray, size: int, width: int) -> None:
-    """Multiply each two rows by a 2 x 2 matrix. What a vector writes beyond its row is written again."""
-    a, b, c, d = at(matrix, 0), at(matrix, 1), at(matrix, 2), at(matrix, 3)
+def _rotate_pairs(rotation: Window, source: np.ndarray, out: np.ndarray, size: int, width: int) -> None:
+    """Rotate each two rows, as `_rotate_panel` does. What a vector writes beyond its row is written again."""
+    matrix, first, _ = rotation
+    a, b, c, d = at(matrix, first), at(matrix, first + 2), at(matrix, first + 1), at(matrix, first + 3)
     for start in range(0, size, 2 * width):
         for row, left, right in ((start, a, b), (start + width, c, d)):
             for column in range(0, width, LANES):
@@ -115,21 +116,21 @@ def _rotate_pairs(matrix: np.ndarray, source: np.ndarray, out: np.ndarray, size:
 
 
 @kernel
-def _rotate_panel(axes: Axes, classes: Classes, work: Tensors, size: int, width: int, sign: float) -> None:
-    """From `work.tensor` back into it: with a `sign` of -1 onto the directions, and with 1 from them."""
+def _rotate_panel(axes: Axes, classes: Classes, work: Tensors, size: int, width: int, is_back: bool) -> None:
+    """From `work.tensor` back into it. Here a rotation acts on columns, so it is read transposed."""
     num_x, num_y = axes.x.bases.shape[1], axes.y.bases.shape[1]
     length = num_y * width
-    rotation = _rotation(axes.x, classes[0], sign < 0, sign, work.square)
+    matrix, first, _ = _rotation(axes.x, classes[0], is_back, work.square)
     for start in range(0, size, num_x * length):
-        multiply(
-            rotation, 1, (work.tensor, start, length), (work.spare, start, length), (num_x, num_x, length)
-        )
-    rotation = _rotation(axes.y, classes[1], sign < 0, sign, work.square)
+        source, out = (work.tensor, start, length), (work.spare, start, length)
+        multiply((matrix, first, 1), num_x, source, out, (num_x, num_x, length))
+    rotation = _rotation(axes.y, classes[1], is_back, work.square)
     if num_y == 2:  # NR's usual panel, whose many tiny products would be all overhead
-        _rotate_pairs(work.square, work.spare, work.tensor, size, width)
+        _rotate_pairs(rotation, work.spare, work.tensor, size, width)
         return
     for start in range(0, size, length):
-        multiply(rotation, 1, (work.spare, start, width), (work.tensor, start, width), (num_y, num_y, width))
+        source, out = (work.spare, start, width), (work.tensor, start, width)
+        multiply((rotation[0], rotation[1], 1), num_y, source, out, (num_y, num_y, width))
 
 
 @kernel
@@ -151,9 +152,9 @@ def rotate(
     axes: Axes, classes: Classes, work: Tensors, num_rows: int, width: int, coefficients: np.ndarray
 ) -> None:
     """From `work.tensor`, which is lost, to coefficients."""
-    _rotate_panel(axes, classes, work, num_rows * width, width, -1.0)
+    _rotate_panel(axes, classes, work, num_rows * width, width, False)
     clear(coefficients, 0, num_rows * count_delays(axes))
-    rotation = _rotation(axes.delay, classes[2], False, -1.0, work.square)
+    rotation = _rotation(axes.delay, classes[2], False, work.square)
     _rotate_head(rotation, (work.tensor, 0, width), (coefficients, 0, count_delays(axes)), num_rows, width)
 
 
@@ -162,6 +163,6 @@ def rotate_back(
     axes: Axes, classes: Classes, coefficients: np.ndarray, num_rows: int, width: int, work: Tensors
 ) -> None:
     """From coefficients to `work.tensor`."""
-    rotation = _rotation(axes.delay, classes[2], True, 1.0, work.square)
+    rotation = _rotation(axes.delay, classes[2], True, work.square)
     _rotate_head(rotation, (coefficients, 0, count_delays(axes)), (work.tensor, 0, width), num_rows, width)
-    _rotate_panel(axes, classes, work, num_rows * width, width, 1.0)
+    _rotate_panel(axes, classes, work, num_rows * width, width, True)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._compute.buffers import aligned
-from ...._compute.jit import kernel
-from ...._compute.products import correlate
+from ...._compute.jit import inline, kernel
+from ...._compute.products import clear
 from ...._compute.vector import at
 from .rates import STEERING, Rates, penalty
 
@@ -29,13 +29,18 @@ def new_panel(num_x: int, num_y: int, calibration: np.ndarray, steering_bits: in
     return Panel(num_x, num_y, aligned(calibration), aligned(np.exp(2j * np.pi * np.arange(count) / count)))
 
 
+@inline
+def _root(panel: Panel, turns: int) -> complex:
+    return at(panel.roots, turns & len(panel.roots) - 1)  # type: ignore[no-any-return]
+
+
 @kernel
 def fill_phasors(panel: Panel, steering: int, gain: float, sign: float, out: np.ndarray) -> None:
     """What each antenna is multiplied by to put the phases back, or with a `sign` of -1 to take them out."""
     antenna = 0
     while antenna < len(out):
         for x in range(panel.num_x):
-            turn = at(panel.roots, steering * x & len(panel.roots) - 1) * gain
+            turn = _root(panel, steering * x) * gain
             for _y in range(panel.num_y):
                 phasor = at(panel.calibration, antenna) * turn
                 out[antenna] = complex(phasor.real, sign * phasor.imag)
@@ -44,24 +49,28 @@ def fill_phasors(panel: Panel, steering: int, gain: float, sign: float, out: np.
 
 @kernel
 def find_steering(
-    panel: Panel, rates: Rates, rows: np.ndarray, num_rows: int, width: int, lags: np.ndarray | None
+    panel: Panel, rates: Rates, triangle: np.ndarray, rank: int, lags: np.ndarray | None
 ) -> int:
-    """The beam with the most energy, less lambda * cost, in calibrated unit layers [antenna, delay].
+    """The beam with the most energy, less lambda * cost, for calibrated unit layers' covariance along x.
 
-    Each beam's energy is the DFT of the correlations between columns of the panel, which `lags` takes.
+    Each beam's energy is the DFT of the sums along that covariance's diagonals, which `lags` takes.
+    The covariance, a lower `triangle`, is then steered too.
     """
     if lags is None:
         return 0
-    num_x, length = panel.num_x, panel.num_y * width
-    for lag in range(1, num_x):
-        planes = rows, 0, num_x * length
-        lags[lag] = correlate(planes, lag * length, num_rows // (num_x * panel.num_y), (num_x - lag) * length)
-    best, most, rank = 0, -np.inf, num_rows // len(panel.calibration)
+    num_x, best, most = panel.num_x, 0, -np.inf
+    clear(lags, 0, num_x)
+    for row in range(num_x):
+        for column in range(row):
+            lags[np.uint64(row - column)] += at(triangle, row * (row + 1) // 2 + column)
     for steering in range(len(panel.roots)):
         energy = -penalty(rates, STEERING, steering) * _SHARE_PER_MISFIT * num_x / 2 * rank
         for lag in range(1, num_x):
-            root, correlation = at(panel.roots, steering * lag & len(panel.roots) - 1), at(lags, lag)
+            root, correlation = _root(panel, steering * lag), at(lags, lag)
             energy += root.real * correlation.real + root.imag * correlation.imag
         if energy > most:
             best, most = steering, energy
+    for row in range(num_x):
+        for column in range(row):
+            triangle[np.uint64(row * (row + 1) // 2 + column)] *= _root(panel, best * (column - row))
     return best
