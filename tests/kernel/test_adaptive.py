@@ -53,6 +53,17 @@ def test_the_range_coder_needs_no_more_bits_than_the_information(intervals, at_t
         reader = range_coder.take(reader, tape, start, size, 16)
 
 
+@given(st.integers(2**40, 2**48), st.integers(0, 12 << 12), st.integers(32768, 65500))
+def test_the_decoder_stops_early_only_where_zeros_would_follow(width, budget, size):
+    least_width = int(width * 2 ** (-budget / 4096))
+    assert not range_coder.has_only_firsts((least_width, width, 0), budget)
+    assert range_coder.has_only_firsts((least_width // 2, width, 0), budget)
+    reader, tape = (int(least_width * 0.9999), width, 0), np.full(40, 255)
+    for _ in range(min(budget // range_coder.cost_of_frequency(size), 200)):
+        assert range_coder.lies_below(reader, size)
+        reader = range_coder.take(reader, tape, 0, size, 16)
+
+
 @given(st.integers(0, 60_000), st.integers(0, 2))
 def test_golomb_codes_take_the_bits_that_they_claim(value, order):
     bits, out, tape = range_coder.golomb_bits(value, order), np.zeros(5, np.uint8), range_coder.new_tape(40)

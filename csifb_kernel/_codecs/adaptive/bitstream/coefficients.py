@@ -26,6 +26,7 @@ from .range_coder import (
     PROBABILITY_BITS,
     Reader,
     Writer,
+    has_only_firsts,
     lies_below,
     put,
     put_bits,
@@ -168,6 +169,8 @@ def take_body(reader: Reader, coder: Coder, step: int, first: int, scan_size: in
             cost = cost_of(contexts, context, abs(real), abs(imag))
             set_nonzero(nonzeros, count, Nonzero(place, position_of(entry), context, real, imag))
             count += (real | imag) != 0
+            if has_only_firsts(reader, budget - cost):  # usually so after the last nonzero
+                break
         budget -= cost
         update_contexts(contexts, entry, context, symbol)
     return Body(step, 0, first, count)

@@ -131,6 +131,17 @@ def lies_below(reader: Reader, stop: int) -> bool:
 
 
 @inline
+def has_only_firsts(reader: Reader, budget: int) -> bool:
+    """Whether the payload lies so low that whatever the budget buys must be each context's first symbol."""
+    whole_bits, fraction = budget >> COST_BITS, budget & (1 << COST_BITS) - 1
+    # For a fraction x of a bit, 2^-x >= 1 - x ln 2.
+    least_width = (reader[1] >> COST_BITS >> min(max(whole_bits, 0), 63)) * (
+        (1 << COST_BITS) - (fraction * 710 >> 10) - 1
+    )
+    return reader[0] < least_width
+
+
+@inline
 def take(reader: Reader, tape: np.ndarray, start: int, size: int, total_bits: int) -> Reader:
     """The decoder's side of `put`."""
     unit, place = reader[1] >> total_bits, reader[2]

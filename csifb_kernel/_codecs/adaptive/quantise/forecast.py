@@ -19,38 +19,43 @@ from .steps import FINEST_STEP
 
 SMALLEST_SENT = 4  # in attenuation below the squared step: half of it
 _LEAST_BITS, _BITS_AT_THE_STEP = 6.0, 4.5  # the least includes the zeros around a coefficient
+_NUM_BINS = FINEST_STEP + 8
 _KNEE = int(4 * (_LEAST_BITS - _BITS_AT_THE_STEP))
 
 
 class Energies(NamedTuple):
-    by_place: np.ndarray  # each coefficient's own energy, as an attenuation
+    by_position: np.ndarray  # each coefficient's own energy, as an attenuation
+    by_place: np.ndarray  # the same in the order of the scan
     sums: np.ndarray  # for each attenuation a: the sum of max(a - attenuation, 0) over the coefficients
 
 
 def new_energies(room: Room, scan_size: int) -> Energies:
-    return Energies(room.take(scan_size, np.uint8), room.take(FINEST_STEP + 8, np.int64))
+    by_position, by_place = (room.take(scan_size, np.uint8) for _ in range(2))
+    return Energies(by_position, by_place, room.take(_NUM_BINS, np.int64))
 
 
 @kernel
 def measure_energies(
     energies: Energies, scan: Scan, coefficients: np.ndarray, places: tuple[int, int], deepest: int
 ) -> int:
-    """Measure a range of the scan, down to an expected attenuation. Returns the place after the last."""
+    """Measure the scan from a place on, down to an expected attenuation. Returns the place after the last."""
     histogram, stop = energies.sums, places[1]
-    clear(histogram, 0, len(histogram))
+    for position in range(stop):  # in this order the loop is vectorised
+        value = at(coefficients, position)
+        # A float's leading bits are its logarithm, near enough.
+        digits = int(np.float32(value.real * value.real + value.imag * value.imag).view(np.int32))
+        energies.by_position[np.uint64(position)] = min(max((127 << 2) - (digits >> 21), 0), _NUM_BINS - 1)
+    clear(histogram, 0, _NUM_BINS)
     for place in range(places[0], places[1]):
         entry = at(scan.entries, place)
         if attenuation_of(entry) > deepest:
             stop = place
             break
-        value = at(coefficients, position_of(entry))
-        # A float's leading bits are its logarithm, near enough.
-        digits = int(np.float32(value.real * value.real + value.imag * value.imag).view(np.int32))
-        attenuation = min(max((127 << 2) - (digits >> 21), 0), len(histogram) - 1)
+        attenuation = at(energies.by_position, position_of(entry))
         energies.by_place[np.uint64(place)] = attenuation
         histogram[np.uint64(attenuation)] += 1
     count = total = 0
-    for attenuation in range(len(histogram)):
+    for attenuation in range(_NUM_BINS):
         count += at(histogram, attenuation)
         histogram[np.uint64(attenuation)], total = total, total + count
     return stop
