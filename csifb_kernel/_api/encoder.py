@@ -16,7 +16,7 @@ from .._compute.jit import bind
 from .._compute.structs import Packed
 from .._errors import CsifbError, whole_number
 from .._format.geometry import MAX_RANK, MAX_UE_ANTENNAS, payload_size
-from .._statuses import ALL_ZERO
+from .._statuses import ALL_ZERO, NOT_FINITE
 from . import jitted, kernels
 from .arrays import COMPLEX64, UINT8, as_array, as_complex64, check_output, is_ready
 from .endpoint import Endpoint
@@ -140,8 +140,11 @@ class Encoder(Endpoint):
                 and is_ready(h, COMPLEX64, 2 if rank is None else 3)
             ):
                 reports = h[None, None] if rank is None else h[None]
-                if not self._encode_rows(state, memory, reports, bits, rank or 1, out[None])[0]:
+                status = self._encode_rows(state, memory, reports, bits, rank or 1, out[None])[0]
+                if not status:
                     return
+                if status in (ALL_ZERO, NOT_FINITE):  # for any other, the checks below name the cause
+                    raise _refusal("the channel", status)
             bits, layers = self._check_request(bits, rank)
             reports = as_complex64(self._as_reports("h", h, (), rank), state.tree.kernel.input)
             check_output(out, UINT8, 1)
