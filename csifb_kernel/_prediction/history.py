@@ -30,6 +30,7 @@ from .wiener import (
     one_step,
     solve,
     taps_ahead,
+    with_newest,
 )
 
 # These were tuned on uplink sets.
@@ -38,6 +39,9 @@ _NOISE_LOADING = 8.0  # times the noise, over the number of snapshots: more shri
 # The same for the square of what the last prediction missed. Where a channel is too fast to predict, that
 # leaves the strongest cells, which aim as well as the last estimate would. More slows the first gains.
 _MISS_LOADING = 160.0
+# Beyond one interval, the errors of young filters compound. So the newest estimate is mixed in, at this times
+# the further intervals times what was missed, over the squared number of snapshots. More delays the gains.
+_HOLDING = 10.0
 _CLEAR_OF_NOISE = 1.5  # a cell's power counts as signal above this many times the noise
 
 
@@ -132,6 +136,7 @@ def filter_cells(
         fields[WEIGHT] = _FORGETTING * at(fields, WEIGHT) + 1
     weight, missed = max(at(fields, WEIGHT), 1.0), max(innovation - 2 * noise, 0.0)
     loading = (_NOISE_LOADING * noise + _MISS_LOADING * missed**2 * max(ahead, 1.0)) / (weight * num_views)
+    holding = _HOLDING * max(ahead - 1, 0.0) * missed / (weight * weight)
     for cell in range(0, size, LANES):
         sums = no_products()
         for view in range(0, num_views * size, 2 * size):
@@ -145,7 +150,7 @@ def filter_cells(
             covariance = first_covariance(sums, count, num_views)
         wiener = solve(covariance, loading)
         if ahead != 1:
-            taps = taps_ahead(wiener, noise, ahead)
+            taps = with_newest(taps_ahead(wiener, noise, ahead), holding / (1 + holding))
             for view in range(0, num_views * size, 2 * size):
                 first, second = _two_views(memory, cells, starts, view, cell, size)
                 store(buffers.spare, view + cell, apply(taps, first))

@@ -189,3 +189,10 @@ def taps_ahead(wiener: Filter, noise: float, ahead: float) -> Taps:
         times(before[2], early) + times(after[2], late),
         times(before[3], early),
     )
+
+
+@inline
+def with_newest(taps: Taps, share: float) -> Taps:
+    """A mean of the filter's output and the newest value, which has that share."""
+    rest = 1 - share
+    return taps[0] * rest + fill(share, 0.0), taps[1] * rest, taps[2] * rest, taps[3] * rest

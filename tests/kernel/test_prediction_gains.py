@@ -104,6 +104,16 @@ def test_it_is_never_much_behind_no_prediction(make, first):
         assert score(found[:, now], truth[:, now + 1]) > score(estimates[:, now], truth[:, now + 1]) - 0.01
 
 
+@pytest.mark.parametrize("ahead", [2, 4])
+def test_young_filters_do_no_harm_far_ahead(ahead):
+    truth = users(120, "rma", count=150)[:, : 5 + ahead]
+    estimates = noisy(truth[:, :5])
+    found = predicted(estimates, ahead)
+    for now in range(5):
+        later = truth[:, now + ahead]
+        assert score(found[:, now], later) > score(estimates[:, now], later) - 0.01
+
+
 @pytest.mark.parametrize("ahead", [0, 0.5, 1, 4])
 def test_a_clean_static_channel_comes_back(ahead):
     truth = users()[:, [0] * 7]
