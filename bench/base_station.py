@@ -2,11 +2,10 @@
 
 import argparse
 import itertools
-from pathlib import Path
 
 import numpy as np
 
-from bench.data import estimates, run, show
+from bench.data import estimates, run, sets_parser, show
 from bench.ranks import BITS, moving_cell, precoder_of
 from bench.timing import Call, race
 from csifb_kernel import Decoder, Encoder
@@ -59,8 +58,7 @@ def main(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=Path, help="a folder of channel sets (default: simulated)")
+    parser = sets_parser(__doc__)
     parser.add_argument("--ues", type=int, default=1000)
     parser.add_argument("--seconds", type=float, default=3, help="for each row")
     run(main, parser)

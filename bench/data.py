@@ -52,17 +52,21 @@ def simulated_cell(array: tuple[int, int], subcarriers: int, samples: int, **set
     return Cell(simulate(samples, **size), simulate(samples * 2 // 5, link="downlink", seed=1, **size), array)
 
 
+def _add_sets(add_option: Callable[..., Any]) -> None:
+    add_option("--sets", type=Path, help="a folder of channel sets, named as in docs/evaluation.md")
+
+
 def add_options(add_option: Callable[..., Any]) -> None:
     add_option("--uplink", help="clean training channels (default: simulated)")
     add_option("--downlink", help="clean test channels (default: simulated)")
-    add_option("--sets", type=Path, help="a folder of channel sets, named as in docs/evaluation.md")
+    _add_sets(add_option)
     add_option("--array", default="8x8", help="the panel")
     add_option("--subcarriers", type=int, default=160, help="of simulated channels")
     add_option("--samples", type=int, default=5000, help="simulated training channels")
 
 
-def stored_set(options: Any, name: str) -> np.ndarray:
-    path = options.sets / f"{name}.npy"
+def stored_set(sets: Path, name: str) -> np.ndarray:
+    path = sets / f"{name}.npy"
     if not path.is_file():
         raise CsifbError(f"there is no {path}: name the sets as in docs/evaluation.md, or leave out --sets")
     return np.load(path)
@@ -74,7 +78,9 @@ def load_cell(options: Any, name: str = "umi", **simulation: Any) -> Cell:
     if (options.uplink is None) != (options.downlink is None):
         raise CsifbError("give both --uplink and --downlink, or neither")
     if options.uplink is None and options.sets:
-        return Cell(stored_set(options, f"{name}_uplink"), stored_set(options, f"{name}_downlink"), array)
+        return Cell(
+            stored_set(options.sets, f"{name}_uplink"), stored_set(options.sets, f"{name}_downlink"), array
+        )
     if options.uplink is None:
         return simulated_cell(array, options.subcarriers, options.samples, **simulation)
     uplink = read_channels(options.uplink, array=array)[:]
@@ -84,6 +90,13 @@ def load_cell(options: Any, name: str = "umi", **simulation: Any) -> Cell:
 def parser_for(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     add_options(parser.add_argument)
+    return parser
+
+
+def sets_parser(description: str | None) -> argparse.ArgumentParser:
+    """For a benchmark whose channels have one fixed size."""
+    parser = argparse.ArgumentParser(description=description)
+    _add_sets(parser.add_argument)
     return parser
 
 

@@ -28,6 +28,31 @@ def sgcs_of(layers: np.ndarray, decoded: np.ndarray) -> np.ndarray:
     return squared_cosines(layers, decoded[..., ::SUBBAND]).mean(axis=(-2, -1))
 
 
+def stream_of(
+    ends: tuple[Encoder, Decoder],
+    reports: np.ndarray,
+    bits: int,
+    rank: int | None,
+    lost: np.ndarray,
+    refresh: int | None = None,
+) -> np.ndarray:
+    """What the base station holds after each of one user's reports, or zero. The UE never learns of a loss.
+
+    Without a rank, the first UE antenna's channel is reported.
+    """
+    ue, base_station, last = ends[0].stream(refresh), ends[1].stream(), 0
+    held = np.zeros((len(reports), rank or 1, *reports.shape[-2:]), np.complex64)
+    for h, is_lost, out in zip(reports, lost, held, strict=True):
+        payload = ue.encode(h if rank else h[0], bits, rank=rank)
+        if is_lost:
+            base_station.lost()
+        else:
+            with contextlib.suppress(CsifbError):  # there is no estimate yet
+                last = base_station.decode(payload, bits, rank=rank)
+        out[:] = last
+    return held
+
+
 def streamed(
     model: Model,
     estimates: np.ndarray,
@@ -36,23 +61,10 @@ def streamed(
     lost: np.ndarray | bool = False,
     refresh: int | None = None,
 ) -> np.ndarray:
-    """What the base station holds at each instant, or zero. The UE never learns which reports are `lost`.
-
-    Without a rank, the first UE antenna's channel is reported.
-    """
-    encoder, decoder = Encoder(model), Decoder(model)
-    held = np.zeros((*estimates.shape[:2], rank or 1, *model.shape), np.complex64)
-    for reports, losses, outs in zip(estimates, np.broadcast_to(lost, held.shape[:2]), held, strict=True):
-        ue, base_station, last = encoder.stream(refresh), decoder.stream(), 0
-        for h, is_lost, out in zip(reports, losses, outs, strict=True):
-            payload = ue.encode(h if rank else h[0], bits, rank=rank)
-            if is_lost:
-                base_station.lost()
-            else:
-                with contextlib.suppress(CsifbError):  # there is no estimate yet
-                    last = base_station.decode(payload, bits, rank=rank)
-            out[:] = last
-    return held
+    """`stream_of` each user."""
+    ends = Encoder(model), Decoder(model)
+    users = zip(estimates, np.broadcast_to(lost, estimates.shape[:2]), strict=True)
+    return np.array([stream_of(ends, reports, bits, rank, losses, refresh) for reports, losses in users])
 
 
 def unrelated(users: np.ndarray) -> np.ndarray:

@@ -156,7 +156,7 @@ def main(options: argparse.Namespace) -> None:
     if options.rural:
         rural = read_channels(options.rural, shape=tuple(shape))[:]
     elif options.sets and not options.uplink:
-        rural = stored_set(options, "rma_downlink")
+        rural = stored_set(options.sets, "rma_downlink")
     else:
         rural = simulate(
             count, scenario="rma", link="downlink", array=cell.array, num_subcarriers=shape[1], seed=2

@@ -99,7 +99,8 @@ def main(options: argparse.Namespace) -> None:
     compare("In the model's own cell", _against_type2(model, cell.downlink))
     if options.sets:
         compare(
-            "In ray-traced streets", _against_type2(model, stored_set(options, "traced_downlink"), (1, 2))
+            "In ray-traced streets",
+            _against_type2(model, stored_set(options.sets, "traced_downlink"), (1, 2)),
         )
     count = len(cell.uplink)
     micro = like_nr(model.shape[1], _UE_ANTENNAS) | {"scenario": "umi"}

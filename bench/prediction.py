@@ -9,7 +9,18 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bench.data import RESOURCE_BLOCK_HZ, SNR_DB, Cell, Row, estimates, like_nr, run, show, stored_set
+from bench.data import (
+    RESOURCE_BLOCK_HZ,
+    SNR_DB,
+    Cell,
+    Row,
+    estimates,
+    like_nr,
+    run,
+    sets_parser,
+    show,
+    stored_set,
+)
 from bench.feedback import layers_of, sgcs_of, streamed, unrelated
 from bench.ranks import moving_cell, precoder_of
 from csifb_kernel import Model
@@ -34,7 +45,7 @@ def _simulated(model: Model, speed_kmh: float, **settings: Any) -> np.ndarray:
 
 def driving_users(model: Model, options: argparse.Namespace) -> np.ndarray:
     if options.sets:
-        return stored_set(options, "driving_downlink")
+        return stored_set(options.sets, "driving_downlink")
     by_speed = np.stack([_simulated(model, speed) for speed in _DRIVING_KMH], axis=1)
     return by_speed.reshape(-1, *by_speed.shape[2:])
 
@@ -97,7 +108,7 @@ def half_an_interval(model: Model, driving: np.ndarray) -> Iterator[Row]:
 
 
 def measured(options: argparse.Namespace) -> Iterator[Row]:
-    users = stored_set(options, "measured")
+    users = stored_set(options.sets, "measured")
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the model is for these few users
         model = Cell(users, users, (users.shape[-2], 1)).train(codec="adaptive", snr_db=None)
     summary = evaluate(model, users, _MEASURED_BITS, stream=True, ahead=1).summary()
@@ -157,7 +168,6 @@ def main(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=Path, help="a folder of channel sets (default: simulated)")
+    parser = sets_parser(__doc__)
     parser.add_argument("--plot", type=Path, help="draw the sweep over speed to this PNG file")
     run(main, parser)

@@ -119,7 +119,7 @@ def _rural(options: argparse.Namespace, cell: Cell) -> np.ndarray | None:
     if options.uplink:
         return None
     if options.sets:
-        return stored_set(options, "rma_downlink")
+        return stored_set(options.sets, "rma_downlink")
     return simulated_cell(cell.array, options.subcarriers, options.samples // 4, scenario="rma").downlink
 
 

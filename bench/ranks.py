@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.data import Cell, Row, estimates, like_nr, load_cell, run, show
+from bench.data import Cell, Row, estimates, like_nr, load_cell, run, sets_parser, show
 from bench.feedback import SUBBAND, layers_of, sgcs_of
 from bench.figures import figure
 from bench.timing import cycling, race
@@ -185,7 +185,6 @@ def main(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=Path, help="a folder of channel sets (default: simulated)")
+    parser = sets_parser(__doc__)
     parser.add_argument("--seconds", type=float, default=2, help="for each call")
     run(main, parser)

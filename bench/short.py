@@ -5,9 +5,10 @@ It takes the sets `cdl` and `mimo` from --sets, and otherwise simulates cells of
 
 import argparse
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 
-from bench.data import SNR_DB, Cell, Row, like_nr, run, show, simulated_cell, stored_set
+from bench.data import SNR_DB, Cell, Row, run, sets_parser, show
+from bench.ranks import mimo_cell
+from bench.small_reports import small_cell
 from csifb_trainer._evaluation.scores import evaluate
 
 _MAX_BITS = 600
@@ -27,20 +28,13 @@ def _rows(
 
 
 def main(options: argparse.Namespace) -> None:
-    if options.sets:
-        cdl = Cell(stored_set(options, "cdl_train"), stored_set(options, "cdl_test"), (8, 4))
-        mimo = Cell(stored_set(options, "mimo_uplink"), stored_set(options, "mimo_downlink"), (16, 2))
-        cdl_floors, mimo_floors = _CDL_FLOORS, _MIMO_FLOORS
-    else:
-        cdl = simulated_cell((8, 4), 8, options.samples, **like_nr(32, 2))
-        mimo = simulated_cell((16, 2), 52, options.samples, **like_nr(52, 4))
-        cdl_floors, mimo_floors = dict.fromkeys(_CDL_FLOORS), dict.fromkeys(_MIMO_FLOORS)
+    cdl, mimo = small_cell(options.sets), mimo_cell(options.sets)
+    cdl_floors, mimo_floors = (
+        each if options.sets else dict.fromkeys(each) for each in (_CDL_FLOORS, _MIMO_FLOORS)
+    )
     show("32 ports and 8 subbands, with no noise", list(_rows(cdl, 1, None, cdl_floors)))
     show(f"32 ports and 13 subbands, at {SNR_DB} dB", list(_rows(mimo, 4, SNR_DB, mimo_floors)))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=Path, help="a folder of channel sets, named as in docs/evaluation.md")
-    parser.add_argument("--samples", type=int, default=3000, help="simulated training channels")
-    run(main, parser)
+    run(main, sets_parser(__doc__))

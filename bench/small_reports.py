@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.data import RESOURCE_BLOCK_HZ, Cell, like_nr, run, show, simulated_cell, stored_set
+from bench.data import RESOURCE_BLOCK_HZ, Cell, like_nr, run, sets_parser, show, simulated_cell, stored_set
 from bench.peers.fixed_klt import SUBBANDS, UE_ANTENNAS, FixedKlt, encode_into
 from bench.timing import codec_calls, cycling, race
 from csifb_kernel import Decoder, Encoder
@@ -20,7 +20,7 @@ _ARRAY, _SUBBAND_HZ = (8, 4), 4 * RESOURCE_BLOCK_HZ
 def small_cell(sets: Path | None) -> Cell:
     """2 x 32 x 8, with one sample for each subband, and test channels at unit power."""
     if sets:
-        uplink, downlink = (stored_set(argparse.Namespace(sets=sets), f"cdl_{x}") for x in ("train", "test"))
+        uplink, downlink = (stored_set(sets, f"cdl_{x}") for x in ("train", "test"))
         return Cell(uplink, normalise(downlink), _ARRAY)
     settings = like_nr(SUBBANDS, UE_ANTENNAS) | {"bandwidth_hz": SUBBANDS * _SUBBAND_HZ}
     return simulated_cell(_ARRAY, SUBBANDS, 3000, **settings)
@@ -51,7 +51,6 @@ def main(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=Path, help="a folder of channel sets (default: simulated)")
+    parser = sets_parser(__doc__)
     parser.add_argument("--seconds", type=float, default=1, help="for each encoder")
     run(main, parser)

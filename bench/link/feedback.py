@@ -3,16 +3,16 @@
 Each scheme returns [user, antenna, subcarrier].
 """
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from csifb_kernel import CsifbError, Decoder, Encoder, Model, Predictor
+from bench.feedback import SUBBAND, stream_of
+from csifb_kernel import Decoder, Encoder, Model
+from csifb_trainer._channels.prediction import Prediction
 from csifb_trainer._evaluation import type2
 from csifb_trainer._evaluation.layers import leading_layers, repeated
 
-SUBBAND = 4
 _LOSSES_SEED = 4
 
 
@@ -36,8 +36,7 @@ def last_arrived(users: list[History]) -> np.ndarray:
 
 def predict(model: Model, estimates: np.ndarray) -> np.ndarray:
     """After each of one user's estimates, the channel one interval later."""
-    predictor = Predictor(model, ue_antennas=estimates.shape[1], ahead=1.0)
-    return np.array([predictor.update(estimate) for estimate in estimates])
+    return Prediction(model, 1.0).apply(estimates[None])[0]
 
 
 def exact(channels: np.ndarray) -> np.ndarray:
@@ -50,18 +49,8 @@ def separate(model: Model, users: list[History], bits: int) -> np.ndarray:
 
 
 def streamed(model: Model, users: list[History], bits: int) -> np.ndarray:
-    encoder, decoder = Encoder(model), Decoder(model)
-    layers = np.zeros((len(users), 1, *model.shape), np.complex64)
-    for user, out in zip(users, layers, strict=True):
-        ue, base_station = encoder.stream(), decoder.stream()
-        for channel, arrives in zip(*user, strict=True):
-            payload = ue.encode(channel, bits, rank=1)
-            if arrives:
-                with suppress(CsifbError):  # no estimate yet, as the first report was lost
-                    out[:] = base_station.decode(payload, bits, rank=1)
-            else:
-                base_station.lost()
-    return layers[:, 0]
+    ends = Encoder(model), Decoder(model)
+    return np.array([stream_of(ends, channels, bits, 1, ~arrived)[-1, 0] for channels, arrived in users])
 
 
 def standard(model: Model, users: list[History], bits: int) -> np.ndarray:

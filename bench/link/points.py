@@ -34,8 +34,9 @@ def at(case: Case, scheme: str, bits: int = HEADLINE_BITS) -> Point:
     return Point(case, scheme, 0 if scheme in BOUNDS else bits)
 
 
-CURVE_CASES = [Case(), Case("driving"), Case(loss_percent=10)]  # measured at every length
-CASES = [*CURVE_CASES, Case("driving", loss_percent=10), Case(snr_db=-5), Case(snr_db=20)]
+# These are measured at every length.
+CURVE_CASES = [Case(cell, loss_percent=percent) for percent in (1, 10) for cell in INDOOR_SHARES]
+CASES = [*CURVE_CASES, Case(snr_db=-5), Case(snr_db=20)]
 HEADLINE = [at(Case(), scheme) for scheme in ("perfect", *CODED)]
 # Sorted, so that points which share their users and estimates follow each other.
 SWEEP = sorted(

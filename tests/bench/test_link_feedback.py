@@ -51,7 +51,7 @@ def test_the_prediction_is_for_the_next_report():
     # Two paths of one user turn opposite ways, which no common phase explains.
     first, second = channels_of_users()[:2, 0]
     turns = np.exp(0.5j * np.arange(21))[:, None, None, None]
-    channels = first * turns + second / turns
+    channels = (first * turns + second / turns).astype(np.complex64)
     predicted = feedback.predict(panel_model(), channels[:-1])[-1]
     late, on_time = (np.linalg.norm(predicted - channel) for channel in channels[-2:])
     assert on_time < late / 2
