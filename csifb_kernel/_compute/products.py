@@ -185,11 +185,42 @@ def _add_product(
     return sums[0] + times_parts(entry, near), sums[1] + times_parts(entry, far)
 
 
+_FourSums = tuple[Vector, Vector, Vector, Vector]
+
+
+@inline
+def _add_column(sums: _FourSums, left: np.ndarray, place: int, stride: int, row: Vector) -> _FourSums:
+    return (
+        sums[0] + times_parts(load_repeated(left, place), row),
+        sums[1] + times_parts(load_repeated(left, place + stride), row),
+        sums[2] + times_parts(load_repeated(left, place + 2 * stride), row),
+        sums[3] + times_parts(load_repeated(left, place + 3 * stride), row),
+    )
+
+
+@kernel
+def _multiply_real_tall(left: Window, right: Window, out: Window, num_rows: int, depth: int) -> None:
+    """One vector of columns, and eight rows at a time, as fewer would wait for each other's sums."""
+    (a, a_start, a_stride), (b, b_start, b_stride), (c, c_start, c_stride) = left, right, out
+    for band in range(0, num_rows, 8):
+        top = min(band, num_rows - 8)
+        upper = lower = zero(), zero(), zero(), zero()
+        for k in range(depth):
+            row, place = load(b, b_start + k * b_stride), a_start + top * a_stride + k
+            upper = _add_column(upper, a, place, a_stride, row)
+            lower = _add_column(lower, a, place + 4 * a_stride, a_stride, row)
+        for offset, sums in enumerate(upper + lower):
+            store(c, c_start + (top + offset) * c_stride, sums)
+
+
 @kernel
 def multiply_real(left: Window, right: Window, out: Window, sizes: Sizes) -> None:
     """`multiply` at half the cost, for a real `right` that holds each number in both parts."""
     (a, a_start, a_stride), (b, b_start, b_stride), (c, c_start, c_stride) = left, right, out
     num_rows, depth, num_columns = sizes
+    if num_columns == LANES and num_rows >= 8:
+        _multiply_real_tall(left, right, out, num_rows, depth)
+        return
     if num_columns < LANES or num_rows < 4:
         for column in range(0, num_columns, LANES):
             narrow = num_rows, depth, min(num_columns - column, LANES)

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -168,6 +168,8 @@ def test_sums_over_windows_match_numpy(length, lag, num_rows):
 
 
 @given(SIDES, SIDES, st.integers(1, 20))
+@example(8, 3, LANES)
+@example(19, 5, LANES)
 def test_products_with_real_matrices_and_row_factors_match_numpy(rows, depth, columns):
     left, right, (out, scaled) = (
         gaussian(rows, depth),
