@@ -14,7 +14,7 @@ from .._compute.structs import Packed
 from .._errors import CsifbError
 from .._statuses import NO_ESTIMATE
 from . import jitted, kernels
-from .arrays import COMPLEX64, as_payloads, check_output
+from .arrays import COMPLEX64, UINT8, as_payloads, check_output, is_ready
 from .endpoint import Endpoint
 from .kernels import NO_MEMORY, PAYLOADS, REPORTS
 from .model import Model
@@ -81,24 +81,23 @@ class Decoder(Endpoint):
         return jitted.decode, state
 
     def _decode(self, memory: Memory, payload: Payload, bits: int, rank: int | None) -> np.ndarray:
-        bits, layers = self._check_request(bits, rank)
+        _, layers = self._check_request(bits, rank)
         out = np.empty(self._shape if rank is None else (layers, *self._shape), COMPLEX64)
-        self._run(memory, payload, bits, layers, out)
+        self._decode_into(memory, payload, bits, rank, out)
         return out
 
     def _decode_into(
-        self, memory: Memory, payload: Payload, bits: int, rank: int | None, out: np.ndarray
+        self, memory: Memory, payload: Any, bits: int, rank: int | None, out: np.ndarray
     ) -> None:
         bits, layers = self._check_request(bits, rank)
         shape = self._shape if rank is None else (layers, *self._shape)
-        check_output(out, COMPLEX64, len(shape))
-        if out.shape != shape:
-            raise CsifbError(f"out has shape {out.shape}: make it {shape}, to suit the model")
-        self._run(memory, payload, bits, layers, out)
-
-    def _run(self, memory: Memory, payload: Payload, bits: int, layers: int, out: np.ndarray) -> None:
-        payloads = as_payloads("payload", payload, 1, bits)[None]
-        reports = out[None, None] if out.ndim == 2 else out[None]
+        if not (is_ready(out, COMPLEX64, len(shape)) and out.shape == shape):
+            check_output(out, COMPLEX64, len(shape))
+            if out.shape != shape:
+                raise CsifbError(f"out has shape {out.shape}: make it {shape}, to suit the model")
+        if not (is_ready(payload, UINT8, 1) and len(payload) == (bits + 7) // 8):
+            payload = as_payloads("payload", payload, 1, bits)
+        payloads, reports = payload[None], out[None, None] if rank is None else out[None]
         state = self._borrow()
         try:
             status = self._decode_rows(state, memory, payloads, bits, layers, reports)

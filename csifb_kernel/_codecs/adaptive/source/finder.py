@@ -18,7 +18,7 @@ from .layers import Estimate, Lanczos, find_layers, lanczos_sizes, new_lanczos
 from .rank import RankScratch, new_rank_scratch, rank_for
 
 # Denoising takes a third of a call's time, so it waits for noise of this share. A lone layer averages
-# much of the noise away by itself, and gains under 0.002 of SGCS above 8 dB.
+# much of the noise away by itself. At 10 dB it would gain 0.001 of SGCS in UMa, and 0.004 in sparse streets.
 _LEAST_NOISE, _LEAST_NOISE_FOR_ONE_LAYER = 0.01, 0.14
 
 
