@@ -19,7 +19,9 @@ SELECTING_ROWS = 8
 _MOST_DEPTH, _RESTARTS, _ROUNDS = 5, 3, 8
 _ENTRIES, _MOST_CODEWORDS = PORTS * SUBBANDS, 2**_MOST_DEPTH
 _TINY, _NEVER = np.float32(1e-30), np.float32(1e30)
-_inlined = numba.njit(fastmath=True, error_model="numpy", forceinline=True)
+# All of fast maths but the two flags that drop NaN: Numba would pass those on to other code in the process.
+_FAST = {"afn", "arcp", "contract", "nsz", "reassoc"}
+_inlined = numba.njit(fastmath=_FAST, error_model="numpy", forceinline=True)
 
 
 @_inlined
@@ -75,7 +77,7 @@ def _find_layer(h: np.ndarray, layer: np.ndarray) -> None:
             layer[_ENTRIES + at] = scale.real * imag + scale.imag * real
 
 
-@numba.njit(fastmath=True, error_model="numpy", nogil=True)
+@numba.njit(fastmath=_FAST, error_model="numpy", nogil=True)
 def encode_into(h: np.ndarray, bases: np.ndarray, thresholds: np.ndarray, out: np.ndarray) -> None:
     """From complex64 [2, 32, 8] of about unit power, to the basis's index and then 2 ROWS indices."""
     layer, coefficients = np.empty(2 * _ENTRIES, np.float32), np.empty((NUM_BASES, ROWS), np.complex64)
