@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import binding
-from numba.core import cgutils, codegen, compiler, cpu, registry, typed_passes
+from numba.core import cgutils, codegen, compiler, cpu, registry, typed_passes, types
 
 from .lowering import Lowering, plain_signature
 
@@ -149,7 +149,8 @@ class Subroutine:
 
     def emit_call(self, context: Any, builder: Any, values: Any) -> Any:
         context.add_linking_libs([self.library])
-        if not isinstance(context.active_code_library, _Part):
+        is_optional = isinstance(self.signature.return_type, types.Optional)  # a None comes as a status
+        if is_optional or not isinstance(context.active_code_library, _Part):
             return context.call_internal(builder, self.descriptor, self.signature, values)
         # A kernel catches nothing, so its callee may leave an exception where its own caller will look.
         callee = builder.module.globals.get(self.descriptor.mangled_name)

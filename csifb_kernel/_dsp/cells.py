@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compute.buffers import aligned, as_tables, round_up
+from .._compute.buffers import aligned, as_tables, round_up, zeros
 from .._compute.jit import inline, kernel
 from .._compute.lanes import conjugate, load_first, store_first, times
 from .._compute.passes import Passes, plan_passes, radices, run_passes
@@ -36,6 +36,13 @@ class Grid(NamedTuple):
     band: Passes
 
 
+def _plan(sides: tuple[int, ...], num_columns: int, num_cells: int) -> Passes:
+    """For two buffers of a view's cells each."""
+    passes = plan_passes(sides, 0, num_columns // LINE)
+    rows = np.resize(passes.rows[: math.prod(sides)], len(passes.rows))
+    return passes._replace(rows=aligned(rows, np.uint32), second=num_cells)
+
+
 def new_grid(geometry: Geometry) -> Grid:
     (num_x, num_y), num_subcarriers = geometry.array, geometry.num_subcarriers
     num_halves = 2 if num_x % 2 == 0 and num_x >= 4 else 1
@@ -45,15 +52,17 @@ def new_grid(geometry: Geometry) -> Grid:
     num_delays = next(length for length in lengths if max(radices(length)) <= 8 and length % 7)
     window = np.hanning(num_subcarriers + 2)[1:-1]
     window /= np.sqrt(np.sum(window**2) * num_beams)
+    num_cells = num_delays * width
+    panel = _plan((num_x // num_halves, num_y), num_columns, num_cells)
+    tables = aligned(window, shape=(num_columns,)), panel, _plan((num_delays,), width, num_cells)
+    return as_tables(Grid(num_halves, num_beams, num_subcarriers, num_cells, *tables))
 
-    def plan(sides: tuple[int, ...], batch: int) -> Passes:
-        passes = plan_passes(sides, 0, batch)
-        rows = np.resize(passes.rows[: math.prod(sides)], len(passes.rows))
-        return passes._replace(rows=aligned(rows, np.uint32), second=num_delays * width)
 
-    panel, band = plan((num_x // num_halves, num_y), num_columns // LINE), plan((num_delays,), width // LINE)
-    sizes = num_halves, num_beams, num_subcarriers, num_delays * width
-    return as_tables(Grid(*sizes, aligned(window, shape=(num_columns,)), panel, band))
+def narrowed(grid: Grid, array: tuple[int, int], length: int) -> Grid:
+    """For `beams_to_antennas` on shorter rows, in the same scratch."""
+    num_columns = round_up(length, LINE)
+    panel = _plan((array[0] // grid.num_halves, array[1]), num_columns, grid.num_cells)
+    return as_tables(grid._replace(num_subcarriers=length, window=zeros(num_columns), panel=panel))
 
 
 @inline

@@ -144,7 +144,7 @@ def denoise(
     scratch: CellScratch,
     out: tuple[np.ndarray, np.ndarray],
 ) -> int:
-    """Write flat `rows` without their noise, at unit power and as `cells_to_beams` does, and their places.
+    """Scale flat `rows` to unit power, remove their noise, and write what `cells_to_beams` makes of that.
 
     The first output has room for the cells, and may be `rows`. The second and the result are those of
     `_rank_beams`. Returns 0, having written nothing, unless the delay profile shows more than `least_noise`.

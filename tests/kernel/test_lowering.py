@@ -78,6 +78,21 @@ def test_an_exception_passes_through_kernels():
         caller(2)
 
 
+@kernel
+def root_or_none(value):
+    return math.sqrt(value) if value >= 0 else None
+
+
+@kernel
+def root_or_seven(value):
+    root = root_or_none(value)
+    return 7.0 if root is None else root + 0.0
+
+
+def test_a_result_of_none_is_no_exception():
+    assert compiled(lambda value: (root_or_seven(value), root_or_seven(-value)))(4.0) == (2, 7)
+
+
 def test_these_functions_take_our_lowering_and_link_no_helper():
     kinds = numba.int64, numba.int64, numba.float64, numba.complex128
     for function, arguments in (arithmetic, kinds), (loops, kinds[:1] * 3):

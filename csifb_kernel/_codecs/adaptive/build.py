@@ -57,9 +57,8 @@ class KernelBuilder:
 
     def encoder(self) -> AdaptiveEncoder:
         codec, finder = self._codec, None
-        if (
-            self._grids and codec.subband
-        ):  # the finder's buffer takes the channel first, and the later stages' scratch last
+        if self._grids and codec.subband:
+            # The finder's buffer takes the channel first, and the later stages' scratch last.
             finder = new_finder(self._grids, codec.subband, codec.settings.max_rank, MAX_UE_ANTENNAS)
             channel, room = finder.cells, Room(finder.cells)
         else:

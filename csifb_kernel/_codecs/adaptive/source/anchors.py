@@ -70,7 +70,7 @@ def _move_to_front(scan: Scan, layer_size: int, layer: int, choice: int) -> None
 
 @kernel
 def choose_anchors(anchoring: Anchoring | None, scan: Scan, rank: int, coefficients: np.ndarray) -> Anchored:
-    """Take each layer's largest leading coefficient, and scale the layer so that it is the nearest value."""
+    """Take a large one of each layer's first coefficients, and scale the layer to the nearest value."""
     if anchoring is None:
         return Anchored(0, 0.0, 1.0)
     layer_size, anchors, energy = anchoring.layer_size, 0, 0.0

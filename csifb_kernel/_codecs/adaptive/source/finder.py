@@ -10,7 +10,7 @@ from ...._compute.jit import inline
 from ...._compute.products import window_of
 from ...._compute.structs import part
 from ...._compute.vector import LANES, LINE
-from ...._dsp.cells import Grid, beams_to_antennas, inverse_scale, new_grid
+from ...._dsp.cells import Grid, beams_to_antennas, inverse_scale, narrowed, new_grid
 from ...._dsp.noise import CellScratch, delay_floor, denoise, fill_taper, scratch_sizes
 from ...._format.geometry import LAYERS_TAPER, Geometry
 from .eigenvectors import holds_layers
@@ -24,15 +24,17 @@ _LEAST_NOISE, _LEAST_NOISE_FOR_ONE_LAYER = 0.01, 0.14
 
 class Grids(NamedTuple):
     estimate: Grid
-    layers: Grid  # only its panel is used
+    layers: Grid
 
 
 class Finder(NamedTuple):
     subband: int
     grids: Grids
-    cells: np.ndarray  # it may start with the estimate, and it ends with the next two, which take turns
-    scratch: CellScratch
-    lanczos: Lanczos
+    cells: (
+        np.ndarray
+    )  # one buffer, which starts with any copy of the estimate, then its cells, then its beams
+    scratch: CellScratch  # in that buffer, after the cells
+    lanczos: Lanczos  # in that buffer, after the beams
     plain_places: np.ndarray  # both halves in turn, so that the search starts from both polarisations
     beam_places: np.ndarray
     layers: np.ndarray  # [layer x antenna, subband], in rows of whole vectors
@@ -41,7 +43,8 @@ class Finder(NamedTuple):
 
 def new_grids(geometry: Geometry, subband: int) -> Grids:
     stride = round_up(-(-geometry.num_subcarriers // subband), LANES)
-    return Grids(new_grid(geometry), new_grid(Geometry(geometry.array, stride)))
+    grid = new_grid(geometry)
+    return Grids(grid, narrowed(grid, geometry.array, stride))
 
 
 def new_finder(grids: Grids, subband: int, max_rank: int, most_ue_antennas: int) -> Finder:

@@ -61,7 +61,7 @@ class Estimate(NamedTuple):
 
 
 class Lanczos(NamedTuple):
-    band: np.ndarray  # [antenna, UE antenna x subcarrier, lane]
+    band: np.ndarray  # B: [place of an antenna or a beam, UE antenna x subcarrier, lane]
     basis: np.ndarray  # [step, UE antenna x subcarrier, lane]
     left: np.ndarray
     right: np.ndarray

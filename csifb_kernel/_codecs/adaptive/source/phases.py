@@ -1,6 +1,6 @@
 """A layer's phase is free in each subband. These choose it so that little is left to code.
 
-Layers are [layer x antenna, subband], in rows of whole vectors.
+Layers are [layer x antenna, subband], in rows of whole vectors whose padding is finite.
 """
 
 import numpy as np
@@ -40,13 +40,16 @@ def _turn_back(layer: Window, num_antennas: int, column: int, phases: Vector) ->
 
 
 @kernel
-def align_with(reference: np.ndarray, layers: Window, num_antennas: int, rank: int) -> None:
+def align_with(
+    reference: np.ndarray, layers: Window, num_antennas: int, rank: int, num_subbands: int
+) -> None:
     """Multiply each subband v of each layer by exp(-i arg(r^H v)), for a reference r in the same layout."""
     columns, _, stride = layers
     for start in range(0, rank * num_antennas * stride, num_antennas * stride):
         layer = columns, start, stride
         for column in range(0, stride, LANES):
-            overlaps = column_overlaps((reference, start, stride), layer, num_antennas, column, LANES)
+            count = num_subbands - column  # the reference's padding may hold anything
+            overlaps = column_overlaps((reference, start, stride), layer, num_antennas, column, count)
             _turn_back(layer, num_antennas, column, _phase_of(overlaps))
 
 
@@ -74,16 +77,13 @@ def align_with_wideband(
     """
     columns, _, stride = layers
     overlaps, direction = (work, stride, 0), (work, 2 * stride, 0)  # after the phases
+    middle = num_subbands // 2
     clear(work, 0, stride)
     for start in range(0, rank * num_antennas * stride, num_antennas * stride):
         for iteration in range(_ITERATIONS if rank == 1 else _ITERATIONS_OF_MANY):
             for antenna in range(num_antennas):
                 row = start + antenna * stride
-                entry = (
-                    _aligned_sum(columns, row, work, stride)
-                    if iteration
-                    else at(columns, row + num_subbands // 2)
-                )
+                entry = _aligned_sum(columns, row, work, stride) if iteration else at(columns, row + middle)
                 work[np.uint64(2 * stride + antenna)] = entry.conjugate()
             multiply(direction, 1, (columns, start, stride), overlaps, (1, num_antennas, stride))
             for column in range(0, stride, LANES):

@@ -38,7 +38,7 @@ class PrecoderSource(NamedTuple):
     def match(self, transform: Transform, signal: Signal, side: SideInfo, coefficients: np.ndarray) -> int:
         decoded = window_of(self.decoded)
         synthesise(transform, side, coefficients, signal.rank, 1.0, decoded)
-        align_with(decoded[0], signal.columns, transform.num_antennas, signal.rank)
+        align_with(decoded[0], signal.columns, transform.num_antennas, signal.rank, transform.num_columns)
         return side.timing
 
     @inline

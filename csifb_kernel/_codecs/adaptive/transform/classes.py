@@ -37,8 +37,8 @@ def first_profile(rank: int) -> int:
 
 
 class Axis(NamedTuple):
-    bases: np.ndarray  # [class, size, size]: the conjugate of each, whose columns are the directions
-    is_adjoint: bool  # then it is the transpose of each instead, which is what a decoder mostly needs
+    bases: np.ndarray  # [class, size, size]: conj(B) in an encoder, for a basis B of directions in columns
+    is_transposed: bool  # B^T, in a decoder
     attenuations: np.ndarray  # [profile, class, length]
     precisions: np.ndarray  # [class, lower triangle]; only an encoder has these
     constants: np.ndarray

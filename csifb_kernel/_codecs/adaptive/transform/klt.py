@@ -89,7 +89,7 @@ def choose_classes(
 def _rotation(axis: Axis, choice: int, is_back: bool, spare: np.ndarray) -> Window:
     """What a row is multiplied by: the conjugate of a class's basis, or on the way back its transpose."""
     side, table = axis.bases.shape[1], window_of(axis.bases)[0]
-    if is_back == axis.is_adjoint:
+    if is_back == axis.is_transposed:
         return table, choice * side * side, side
     for row in range(side):
         for column in range(0, side, LANES):
