@@ -1,6 +1,11 @@
 """csifb against the paper's two neural baselines. Needs the `neural` extra.
 
 A network that has weights in the --weights folder is not trained again.
+
+How the networks are trained and quantised is our guess. There is one latent size, with 2, 4 or 8 bits for
+each number and k-means codewords, where the paper takes the best of four sizes at each length. Training uses
+Adam, a learning rate of 0.002 with cosine decay, batches of 32, squared error against the noisy input, and a
+random common phase to stretch the data.
 """
 
 import argparse
