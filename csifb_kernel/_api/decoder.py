@@ -12,6 +12,7 @@ from .._compute.buffers import count_bytes
 from .._compute.jit import bind
 from .._compute.structs import Packed
 from .._errors import CsifbError
+from .._format.geometry import payload_size
 from .._statuses import NO_ESTIMATE
 from . import jitted, kernels
 from .arrays import COMPLEX64, UINT8, as_payloads, check_output, is_ready
@@ -95,7 +96,7 @@ class Decoder(Endpoint):
             check_output(out, COMPLEX64, len(shape))
             if out.shape != shape:
                 raise CsifbError(f"out has shape {out.shape}: make it {shape}, to suit the model")
-        if not (is_ready(payload, UINT8, 1) and len(payload) == (bits + 7) // 8):
+        if not (is_ready(payload, UINT8, 1) and len(payload) == payload_size(bits)):
             payload = as_payloads("payload", payload, 1, bits)
         payloads, reports = payload[None], out[None, None] if rank is None else out[None]
         state = self._borrow()

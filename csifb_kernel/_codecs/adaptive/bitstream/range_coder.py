@@ -134,11 +134,8 @@ def lies_below(reader: Reader, stop: int) -> bool:
 def has_only_firsts(reader: Reader, budget: int) -> bool:
     """Whether the payload lies so low that whatever the budget buys must be each context's first symbol."""
     whole_bits, fraction = budget >> COST_BITS, budget & (1 << COST_BITS) - 1
-    # For a fraction x of a bit, 2^-x >= 1 - x ln 2.
-    least_width = (reader[1] >> COST_BITS >> min(max(whole_bits, 0), 63)) * (
-        (1 << COST_BITS) - (fraction * 710 >> 10) - 1
-    )
-    return reader[0] < least_width
+    share = (1 << COST_BITS) - (fraction * 710 >> 10) - 1  # 2^-x >= 1 - x ln 2, and 710 / 2^10 > ln 2
+    return reader[0] < (reader[1] >> COST_BITS >> min(max(whole_bits, 0), 63)) * share
 
 
 @inline

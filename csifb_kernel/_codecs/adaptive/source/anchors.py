@@ -85,10 +85,8 @@ def choose_anchors(anchoring: Anchoring | None, scan: Scan, rank: int, coefficie
             most, choice = (merit, order) if merit > most else (most, choice)
         _move_to_front(scan, layer_size, layer, choice)
         entry, value = at(scan.entries, layer), 0
-        largest, size = (
-            at(coefficients, position_of(entry)),
-            math.sqrt(_power_at(coefficients, position_of(entry))),
-        )
+        position = position_of(entry)
+        largest, size = at(coefficients, position), math.sqrt(_power_at(coefficients, position))
         for larger in range(1, len(_VALUES)):
             if _value_of(entry, larger - 1) * _value_of(entry, larger) < size * size:
                 value = larger
