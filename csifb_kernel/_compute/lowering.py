@@ -33,22 +33,19 @@ def _meaning_of(typing: Any, operation: Any, kinds: tuple[Any, ...]) -> tuple[An
     return function, function.get_call_type(typing, kinds, {})
 
 
-def _compose(builder: Any, kind: Any, members: Any) -> Any:
-    whole = kind(None)
-    for index, member in enumerate(members):
-        whole = builder.insert_value(whole, member, index)
-    return whole
-
-
 def _complex_product(builder: Any, left: Any, right: Any) -> Any:
     (a, b), (c, d) = (cgutils.unpack_tuple(builder, value, 2) for value in (left, right))
     real = builder.fsub(builder.fmul(a, c), builder.fmul(b, d))
-    return _compose(builder, left.type, (real, builder.fadd(builder.fmul(a, d), builder.fmul(b, c))))
+    imag = builder.fadd(builder.fmul(a, d), builder.fmul(b, c))
+    return cgutils.make_anonymous_struct(builder, (real, imag), left.type)
 
 
 class _Lower(lowering.Lower):
     def _cast(self, variable: Any, kind: Any) -> Any:
         return self.context.cast(self.builder, self.loadvar(variable.name), self.typeof(variable.name), kind)
+
+    def _struct(self, kind: Any, members: Any) -> Any:
+        return cgutils.make_anonymous_struct(self.builder, members, self.context.get_value_type(kind))
 
     def post_block(self, block: Any) -> None:
         """Loops of unknown length are not unrolled. That halves the machine code, which runs as fast."""
@@ -85,7 +82,7 @@ class _Lower(lowering.Lower):
             bounds = [self._cast(each, result.dtype) for each in expression.args]
             start, stop = bounds[:2] if bounds[1:] else (bounds[0].type(0), bounds[0])
             step = bounds[2] if bounds[2:] else stop.type(1)
-            return _compose(builder, self.context.get_value_type(result), (start, stop, step))
+            return self._struct(result, (start, stop, step))
         given = tuple(self.typeof(each.name) for each in expression.args)
         signature = plain_signature(self.context.typing_context, function, given)
         if signature is None:
@@ -112,14 +109,14 @@ class _Lower(lowering.Lower):
         builder, (start, stop, step) = self.builder, cgutils.unpack_tuple(self.builder, bounds, 3)
         stop = builder.select(cgutils.is_null(builder, step), start, stop)
         counter = cgutils.alloca_once_value(builder, start)
-        return _compose(builder, self.context.get_value_type(result), (counter, stop, step))
+        return self._struct(result, (counter, stop, step))
 
     def _next_round(self, result: Any, loop: Any) -> Any:
         builder, (counter, stop, step) = self.builder, cgutils.unpack_tuple(self.builder, loop, 3)
         index, downward = builder.load(counter), builder.ashr(step, step.type(step.type.width - 1))
         builder.store(builder.add(index, step, flags=["nsw"]), counter)
         goes_on = builder.icmp_signed("<", builder.xor(index, downward), builder.xor(stop, downward))
-        return _compose(builder, self.context.get_value_type(result), (index, goes_on))
+        return self._struct(result, (index, goes_on))
 
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)

@@ -4,7 +4,7 @@ import numpy as np
 
 from csifb_kernel._format.geometry import LAYERS_TAPER, LAYERS_TOLERANCE
 
-from .blocks import ChannelSet, normalise, probe
+from .blocks import ChannelSet, as_reports, normalise, probe
 
 _LEAST_SHARE_OF_LAYERS = 0.9
 
@@ -38,17 +38,18 @@ def tapered(reports: np.ndarray) -> np.ndarray:
 
 
 def keep_orthogonal(truth: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-    """Noisy `estimates` of reports, made layers again wherever the `truth` holds layers.
+    """A block of noisy `estimates`, made layers again wherever the `truth` holds layers.
 
     A UE's eigenvectors are orthonormal however noisy its channel is. Noise on each row would hide
     that they are layers, and an SVD would then mix them. So the rows go through Gram-Schmidt in order.
     """
+    truth, reports = as_reports(truth), as_reports(estimates)
     given = holds_layers(truth)
     if not given.any():
         return estimates
-    columns, triangle = np.linalg.qr(estimates[given].transpose(0, 3, 2, 1))
+    columns, triangle = np.linalg.qr(reports[given].transpose(0, 3, 2, 1))
     phases = np.exp(1j * np.angle(np.diagonal(triangle, axis1=2, axis2=3)))[:, :, None]
     norms = np.linalg.norm(truth[given], axis=2, keepdims=True)
-    restored = estimates.copy()
+    restored = reports.copy()
     restored[given] = (columns * phases).transpose(0, 3, 2, 1) * norms
-    return restored
+    return restored.reshape(estimates.shape)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def _estimates(source: "ChannelSet", snr_db: float | None, seed: int) -> Iterator["np.ndarray"]:
-    from .._channels.blocks import TESTING, as_reports, block_slices, observe
+    from .._channels.blocks import TESTING, block_slices, observe
     from .._channels.eigenvectors import is_set_of_layers, keep_orthogonal
 
     if snr_db is None:  # the encoder gets the file's own numbers, as it would from Python
@@ -30,11 +30,7 @@ def _estimates(source: "ChannelSet", snr_db: float | None, seed: int) -> Iterato
         return
     are_layers = is_set_of_layers(source)
     for truth, noisy in observe(source, snr_db, seed, TESTING):
-        yield (
-            keep_orthogonal(as_reports(truth), as_reports(noisy)).reshape(noisy.shape)
-            if are_layers
-            else noisy
-        )
+        yield keep_orthogonal(truth, noisy) if are_layers else noisy
 
 
 def _by_sender(block: "np.ndarray", rank: int | None, prediction: "Prediction | None") -> "np.ndarray":

@@ -138,7 +138,7 @@ class Conditions:
         for clean, noisy in receive(blocks, self.snr_db, self.seed, TESTING, self.receiver):
             now, later, estimates = clean[:, :, :width], clean[:, :, -width:], noisy[:, :, :width]
             if are_layers and self.snr_db is not None:
-                estimates = keep_orthogonal(as_reports(now), as_reports(estimates)).reshape(now.shape)
+                estimates = keep_orthogonal(now, estimates)
             yield later, estimates
 
     def _users(self, channels: ChannelSet) -> Iterator[np.ndarray]:

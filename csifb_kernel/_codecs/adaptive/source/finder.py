@@ -30,9 +30,7 @@ class Grids(NamedTuple):
 class Finder(NamedTuple):
     subband: int
     grids: Grids
-    cells: (
-        np.ndarray
-    )  # one buffer, which starts with any copy of the estimate, then its cells, then its beams
+    cells: np.ndarray  # one buffer. Its start holds any copy of the estimate, then its cells, then its beams
     scratch: CellScratch  # in that buffer, after the cells
     lanczos: Lanczos  # in that buffer, after the beams
     plain_places: np.ndarray  # both halves in turn, so that the search starts from both polarisations
@@ -105,9 +103,9 @@ def find_denoised_layers(finder: Finder, channel: np.ndarray, power: float, rank
 @inline
 def find_rank(finder: Finder, channel: np.ndarray, power: float, request: tuple[int, float, int]) -> int:
     """A narrow subband is too small to show its own noise, so the delay profile does."""
-    grid, gain, noise = finder.grids.estimate, 1 / math.sqrt(power), 0.0
+    grid, estimate, noise = finder.grids.estimate, _as_given(finder, channel, power, 1.0), 0.0
     if finder.subband <= 2 and not holds_layers(channel, power):
-        floor = delay_floor(grid, window_of(channel)[0], len(channel) * grid.num_halves, gain, finder.scratch)
+        num_views = len(channel) * grid.num_halves
+        floor = delay_floor(grid, window_of(channel)[0], num_views, estimate.gain, finder.scratch)
         noise = floor if floor < math.inf else 0.0
-    estimate = _as_given(finder, channel, power, 1.0)
     return rank_for(finder.lanczos, finder.rank_scratch, estimate, finder.subband, noise, request)
