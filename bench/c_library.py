@@ -11,10 +11,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.data import CODECS, SNR_DB, estimates, like_nr, load_cell, parser_for, run, show, simulated_cell
+from bench.data import (
+    CODECS,
+    SNR_DB,
+    driving_estimates,
+    estimates,
+    like_nr,
+    load_cell,
+    parser_for,
+    run,
+    show,
+    simulated_cell,
+)
 from bench.timing import Call, cycling, race
 from csifb_kernel import Decoder, Encoder, Model, Predictor
-from csifb_trainer import simulate
+from csifb_kernel._format.geometry import payload_size
 from csifb_trainer._export.folder import export_all, export_tables
 from csifb_trainer._export.library import PARTS
 from csifb_trainer._export.targets import Target, find_target
@@ -23,7 +34,6 @@ from csifb_trainer._export.toolchain import target_flags, zig
 PROGRAM = Path(__file__).with_suffix(".c")
 MODES = ("float", "int16", "bfloat16", "stream", "rank", "predict", "whole job")
 _NUM_CHANNELS, _NUM_REPORTS, _TURNS = 200, 10, 9
-_DRIVING_KMH, _DRIVE_REPORTS = 30, 50
 
 
 class Case(NamedTuple):
@@ -84,7 +94,11 @@ def run_c(
 def _whole_job(model: Model, drives: np.ndarray, bits: int) -> Call:
     """All that a UE does for one report: predict, choose the rank, and encode in a stream."""
     encoder, predictor = Encoder(model), Predictor(model, drives.shape[1])
-    stream, future, payload = encoder.stream(), np.empty_like(drives[0]), np.empty((bits + 7) // 8, np.uint8)
+    stream, future, payload = (
+        encoder.stream(),
+        np.empty_like(drives[0]),
+        np.empty(payload_size(bits), np.uint8),
+    )
 
     def report(h: np.ndarray) -> None:
         predictor.update_into(h, future)
@@ -161,23 +175,10 @@ def _cases(options: argparse.Namespace) -> dict[str, Case]:
     channels = estimates(cell.downlink[:_NUM_CHANNELS])
     cases = {codec: Case(cell.train(codec=codec), channels, 2048) for codec in CODECS}
     users = max(options.samples // _NUM_REPORTS, _NUM_CHANNELS // 4)
-    settings = like_nr(52, ue_antennas=4)
-    ports = simulated_cell((16, 2), 52, users, reports=_NUM_REPORTS, **settings)
-    driving = simulate(
-        _NUM_CHANNELS // _DRIVE_REPORTS,
-        link="downlink",
-        array=(16, 2),
-        num_subcarriers=52,
-        seed=1,
-        reports=_DRIVE_REPORTS,
-        speed_kmh=_DRIVING_KMH,
-        **settings,
-    )
-    reports, drives = (
-        estimates(sequences).reshape(-1, 4, 32, 52)[:_NUM_CHANNELS] for sequences in (ports.downlink, driving)
-    )
+    ports = simulated_cell((16, 2), 52, users, reports=_NUM_REPORTS, **like_nr(52, ue_antennas=4))
+    reports = estimates(ports.downlink).reshape(-1, 4, 32, 52)[:_NUM_CHANNELS]
     model = ports.train(codec="adaptive", subband=4, max_bits=600)
-    return cases | {"precoder": Case(model, reports, 539, 2, drives)}
+    return cases | {"precoder": Case(model, reports, 539, 2, driving_estimates(ports))}
 
 
 def main(options: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from csifb_kernel import CsifbError, Model
 from csifb_trainer import read_channels, simulate, train
-from csifb_trainer._channels.blocks import TESTING, ChannelSet, observe
+from csifb_trainer._channels.blocks import TESTING, ChannelSet, as_reports, observe
 from csifb_trainer._cli.options import parse_array
 from csifb_trainer._cli.output import print_table
 
@@ -50,6 +50,20 @@ def like_nr(subcarriers: int, ue_antennas: int) -> dict[str, Any]:
 def simulated_cell(array: tuple[int, int], subcarriers: int, samples: int, **settings: Any) -> Cell:
     size = {"array": array, "num_subcarriers": subcarriers, **settings}
     return Cell(simulate(samples, **size), simulate(samples * 2 // 5, link="downlink", seed=1, **size), array)
+
+
+def nr_users(
+    count: int, array: tuple[int, int], subcarriers: int, ue_antennas: int, **settings: Any
+) -> np.ndarray:
+    """Downlink channels of a cell that is `like_nr`, but for any `settings`."""
+    settings = like_nr(subcarriers, ue_antennas) | settings
+    return simulate(count, link="downlink", seed=1, array=array, num_subcarriers=subcarriers, **settings)
+
+
+def driving_estimates(cell: Cell) -> np.ndarray:
+    """Runs at 30 km/h that are long enough for a predictor to settle in, one after another."""
+    ue_antennas, _, subcarriers = cell.downlink.shape[-3:]
+    return as_reports(estimates(nr_users(4, cell.array, subcarriers, ue_antennas, reports=50, speed_kmh=30)))
 
 
 def _add_sets(add_option: Callable[..., Any]) -> None:

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from bench.data import Row
-from csifb_trainer._evaluation.drawing import to_png
-from csifb_trainer._evaluation.report import write_files
+from bench.plots import save_png
 
 _SCHEMES = {"csifb": ("sgcs", "-", "o"), "Type II": ("Type II's SGCS", "--", "x")}
 
@@ -31,4 +30,4 @@ def save_plot(tables: Mapping[str, Sequence[Row]], path: Path) -> None:
         for name, (_, dashes, marker) in _SCHEMES.items()
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
-    write_files(path.parent, {path.name: to_png(figure)})
+    save_png(figure, path)

@@ -15,16 +15,16 @@ from bench.data import (
     Cell,
     Row,
     estimates,
-    like_nr,
+    nr_users,
     run,
     sets_parser,
     show,
     stored_set,
 )
 from bench.feedback import layers_of, sgcs_of, streamed, unrelated
+from bench.plots import save_png
 from bench.ranks import moving_cell, precoder_of
 from csifb_kernel import Model
-from csifb_trainer import simulate
 from csifb_trainer._channels.prediction import Prediction
 from csifb_trainer._evaluation.scores import evaluate
 from csifb_trainer._simulator.scenarios import CARRIERS_HZ
@@ -39,8 +39,7 @@ _MEASURED_BITS = (256, 1024)
 
 
 def _simulated(model: Model, speed_kmh: float, **settings: Any) -> np.ndarray:
-    size = {"array": model.array, "num_subcarriers": model.shape[1], **like_nr(model.shape[1], 2)}
-    return simulate(40, link="downlink", seed=1, reports=24, speed_kmh=speed_kmh, **size | settings)
+    return nr_users(40, model.array, model.shape[1], 2, reports=24, speed_kmh=speed_kmh, **settings)
 
 
 def driving_users(model: Model, options: argparse.Namespace) -> np.ndarray:
@@ -164,7 +163,7 @@ def main(options: argparse.Namespace) -> None:
     sweep = list(_sweep(model))
     show("Simulated UMa by speed, and by reports ahead", sweep)
     if options.plot:
-        _draw(sweep).savefig(options.plot, dpi=130, metadata={"Software": None})
+        save_png(_draw(sweep), options.plot)
 
 
 if __name__ == "__main__":

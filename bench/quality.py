@@ -23,13 +23,13 @@ from bench.data import (
     stored_set,
 )
 from bench.paper import measure
+from bench.plots import save_png
 from csifb_kernel import Decoder, Encoder, Model
 from csifb_trainer import nmse, read_channels
 from csifb_trainer._channels.blocks import TESTING, TRAINING, normalise, observe
 from csifb_trainer._channels.receiver import PERFECT, Receiver
-from csifb_trainer._evaluation.drawing import Chart, Series, to_png
+from csifb_trainer._evaluation.drawing import Chart, Series
 from csifb_trainer._evaluation.metrics import decibels
-from csifb_trainer._evaluation.report import write_files
 from csifb_trainer._evaluation.schemes import round_trip_of
 
 LENGTHS = (32, 64, 128, 256, 512, 1024, 1536, 2048)
@@ -138,7 +138,7 @@ def main(options: argparse.Namespace) -> None:
             Series(rows[0]["codec"], LENGTHS, [row["nmse_db"] for row in rows], name) for rows in results
         ]
     chart = Chart("quality", "NMSE against bits", "feedback bits", "NMSE (dB)", series, schemes=list(sets))
-    write_files(options.plot.parent, {options.plot.name: to_png(chart.draw())})
+    save_png(chart.draw(), options.plot)
     show("NMSE (dB) of adaptive with receiver impairments", list(_impairments(cell, models["adaptive"])))
     show("Clean, independent Rayleigh entries, 8 x 16", list(_rayleigh(len(cell.uplink))))
     show(

@@ -15,6 +15,7 @@ from csifb_kernel import Decoder, Encoder, Model
 from csifb_kernel._format.geometry import payload_size
 from csifb_trainer._channels.blocks import normalise
 from csifb_trainer._evaluation.layers import squared_cosines, throughput
+from csifb_trainer._evaluation.schemes import round_trip_of
 
 BITS = 319
 _SUBCARRIERS, _MAX_BITS, _CHANNEL_BITS, _SNR_DB = 52, 600, 256, 0
@@ -43,18 +44,12 @@ def precoder_of(cell: Cell) -> Model:
     return cell.train(codec="adaptive", subband=SUBBAND, max_bits=_MAX_BITS)
 
 
-def _round_trip(model: Model, channels: np.ndarray, bits: int, rank: int) -> np.ndarray:
-    return Decoder(model).decode_batch(
-        Encoder(model).encode_batch(channels, bits, rank=rank), bits, rank=rank
-    )
-
-
 def in_noise(model: Model, channels: np.ndarray) -> Iterator[Row]:
     layers = layers_of(channels, 4)
     for snr_db, rank, bits in _NOISY_CASES:
         row = {"SNR (dB)": snr_db, "rank": rank, "bits": bits}
         for heading, inputs in (("SGCS", estimates(channels, snr_db=snr_db)), ("with no noise", channels)):
-            row[heading] = f"{sgcs_of(layers[:, :rank], _round_trip(model, inputs, bits, rank)).mean():.4f}"
+            row[heading] = f"{sgcs_of(layers[:, :rank], round_trip_of(model, rank)(inputs, bits)).mean():.4f}"
         yield row
 
 
@@ -64,8 +59,8 @@ def from_eigenvectors(model: Model, cell: Cell) -> Iterator[Row]:
     of_layers = given.train(codec="adaptive", subband=1, max_bits=_MAX_BITS, snr_db=None)
     for rank in range(1, 5):
         layers = given.downlink[:, :rank]
-        raw = sgcs_of(layers, _round_trip(model, cell.downlink, BITS, rank)).mean()
-        coded = squared_cosines(layers, _round_trip(of_layers, layers, BITS, rank)).mean()
+        raw = sgcs_of(layers, round_trip_of(model, rank)(cell.downlink, BITS)).mean()
+        coded = squared_cosines(layers, round_trip_of(of_layers, rank)(layers, BITS)).mean()
         yield {"rank": rank, "from channels": f"{raw:.4f}", "from eigenvectors": f"{coded:.4f}"}
 
 
@@ -87,7 +82,7 @@ def rank_choice(model: Model, channels: np.ndarray) -> Iterator[Row]:
         for kind, mixture in _antenna_mixtures(count).items():
             truth = normalise(np.einsum("vu,nuac->nvac", mixture, channels[:, :count]))
             noisy, row = estimates(truth), {"UE antennas": count, "kind": kind}
-            reported = [_round_trip(model, noisy, _CHOICE_BITS, rank + 1) for rank in range(count)]
+            reported = [round_trip_of(model, rank + 1)(noisy, _CHOICE_BITS) for rank in range(count)]
             for snr_db in _CHOICE_SNRS_DB:
                 rates = np.array([throughput(truth, layers, snr_db) for layers in reported])
                 chosen = np.array([encoder.choose_rank(h, _CHOICE_BITS, snr_db) for h in noisy])

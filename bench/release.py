@@ -18,12 +18,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench import probes, ranks, small_reports
-from bench.data import CODECS, SNR_DB, Cell, Row, estimates, like_nr, load_cell, parser_for, run, show
+from bench.data import (
+    CODECS,
+    SNR_DB,
+    Cell,
+    Row,
+    driving_estimates,
+    estimates,
+    load_cell,
+    parser_for,
+    run,
+    show,
+)
 from bench.figures import figure
 from bench.remote import ROOT, Remote, process
 from bench.timing import in_turns
 from csifb_kernel import CsifbError
-from csifb_trainer import simulate
 
 RELEASE, BITS = "2d70a86", 2048
 
@@ -98,15 +108,6 @@ def _train(versions: dict[str, Remote], jobs: dict[str, Job], folder: Path) -> N
         list(pool.map(train_all, versions))
 
 
-def _driving_estimates(cell: Cell) -> np.ndarray:
-    """Runs at 30 km/h that are long enough for a predictor to settle in."""
-    ue_antennas, _, subcarriers = shape = cell.downlink.shape[1:]
-    size = {"array": cell.array, "num_subcarriers": subcarriers, **like_nr(subcarriers, ue_antennas)}
-    return estimates(simulate(4, link="downlink", seed=1, reports=50, speed_kmh=30, **size)).reshape(
-        -1, *shape
-    )
-
-
 def _time(
     versions: dict[str, Remote], jobs: dict[str, Job], folder: Path, seconds: float
 ) -> dict[tuple[str, str], np.ndarray]:
@@ -119,7 +120,7 @@ def _time(
         for version, call in versions.items()
     }
     if "precoder" in jobs:
-        np.save(drives := folder / "drives.npy", _driving_estimates(jobs["precoder"].cell))
+        np.save(drives := folder / "drives.npy", driving_estimates(jobs["precoder"].cell))
         turns["predictor", "today"] = functools.partial(
             versions["today"], probes.predictor_turn, folder / "precoder.today", drives
         )

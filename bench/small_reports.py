@@ -8,9 +8,9 @@ import numpy as np
 from bench.data import RESOURCE_BLOCK_HZ, Cell, like_nr, run, sets_parser, show, simulated_cell, stored_set
 from bench.peers.fixed_klt import SUBBANDS, UE_ANTENNAS, FixedKlt, encode_into
 from bench.timing import codec_calls, cycling, race
-from csifb_kernel import Decoder, Encoder
 from csifb_trainer._channels.blocks import normalise
 from csifb_trainer._evaluation.layers import leading_layers, squared_cosines
+from csifb_trainer._evaluation.schemes import round_trip_of
 
 BITS = 98
 TRAINING = {"codec": "adaptive", "subband": 1, "max_bits": 600, "snr_db": None}
@@ -29,11 +29,8 @@ def small_cell(sets: Path | None) -> Cell:
 def main(options: argparse.Namespace) -> None:
     cell = small_cell(options.sets)
     model, peer, channels = cell.train(**TRAINING), FixedKlt(normalise(cell.uplink), BITS), cell.downlink
-    payloads, indices = Encoder(model).encode_batch(channels, BITS, rank=1), peer.encode(channels)
-    decoded = {
-        "adaptive": Decoder(model).decode_batch(payloads, BITS, rank=1),
-        "fixed KLTs": peer.decode(indices),
-    }
+    indices = peer.encode(channels)
+    decoded = {"adaptive": round_trip_of(model, 1)(channels, BITS), "fixed KLTs": peer.decode(indices)}
     calls = {
         "adaptive": codec_calls(model, channels, BITS, rank=1)[0],
         "fixed KLTs": cycling(encode_into, channels, *peer.tables, indices[0]),

@@ -19,13 +19,14 @@ from bench.data import (
     estimates,
     like_nr,
     load_cell,
+    nr_users,
     parser_for,
     run,
     show,
 )
 from bench.feedback import SUBBAND, layers_of, sgcs_of, streamed, unrelated
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
-from csifb_trainer import nmse, simulate
+from csifb_trainer import nmse
 from csifb_trainer._channels.blocks import normalise
 from csifb_trainer._channels.receiver import Receiver
 from csifb_trainer._evaluation.metrics import decibels
@@ -118,8 +119,7 @@ def late_start(precoder: Model, moving: np.ndarray) -> Iterator[Row]:
 
 
 def lasting_user(model: Model, num_reports: int) -> np.ndarray:
-    size = {"array": model.array, "num_subcarriers": model.shape[1], **like_nr(model.shape[1], _UE_ANTENNAS)}
-    return simulate(1, link="downlink", seed=1, reports=num_reports, **size)
+    return nr_users(1, model.array, model.shape[1], _UE_ANTENNAS, reports=num_reports)
 
 
 def long_run(precoder: Model, user: np.ndarray) -> Iterator[Row]:

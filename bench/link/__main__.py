@@ -6,9 +6,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from bench.data import run, show
+from bench.plots import save_png
 from csifb_kernel import CsifbError
-from csifb_trainer._evaluation.drawing import to_png
-from csifb_trainer._evaluation.report import write_files
 from csifb_trainer._progress import with_bar
 
 from . import plot, tables
@@ -36,7 +35,7 @@ def main(options: argparse.Namespace) -> None:
     rows = [(case, bits) for case in CURVE_CASES for bits in LENGTHS]
     show("Gains at every length, %", [tables.gains(results, *row) for row in rows])
     show("Bits for the baseline's throughput", [tables.equal_lengths(results, *row) for row in rows])
-    write_files(options.plot.parent, {options.plot.name: to_png(plot.draw(results))})
+    save_png(plot.draw(results), options.plot)
 
 
 if __name__ == "__main__":
