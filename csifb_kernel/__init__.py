@@ -21,5 +21,5 @@ else:
         },
     )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["CsifbError", "Decoder", "Encoder", "Model", "Predictor"]

@@ -63,7 +63,7 @@ def use_model(data, rng):
         payload = encoder.encode(gaussian(*model.shape, seed=bits), bits)
         assert np.isfinite(decoder.decode(payload, bits)).all()
         assert np.isfinite(decoder.decode(rng.bytes(len(payload)), bits)).all()
-    if model._codec.memory_size:
+    if model._summary.memory_size:
         ue, bs, rank = encoder.stream(), decoder.stream(), min(model.max_rank, bits // 24) or None
         h = gaussian(4, *model.shape)[slice(None) if rank else 0]
         payloads = [ue.encode(h, bits, rank=rank) for _ in range(3)]
@@ -80,13 +80,15 @@ def use_feedback(data, decoder):
 def outcomes(model_path, seed):
     """Without end, what became of a damaged model file and of a damaged feedback file."""
     rng, model_data = np.random.default_rng(seed), model_path.read_bytes()
-    feedback_data, decoder = (
-        max(FROZEN.glob(f"{model_path.stem}.*feedback")).read_bytes(),
-        Decoder(Model.load(model_path)),
+    files = (
+        max(FROZEN.glob(f"{model_path.stem}.*feedback")),
+        *FROZEN.glob(f"lengths-{model_path.stem}.*feedback"),
     )
+    feedback_data = itertools.cycle([file.read_bytes() for file in sorted(files)])
+    decoder = Decoder(Model.load(model_path))
     uses = {
         "model": lambda: use_model(mutate(model_data, rng), rng),
-        "feedback": lambda: use_feedback(mutate(feedback_data, rng), decoder),
+        "feedback": lambda: use_feedback(mutate(next(feedback_data), rng), decoder),
     }
     for name, use in itertools.cycle(uses.items()):
         try:

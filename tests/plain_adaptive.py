@@ -91,6 +91,54 @@ def orthogonal(held, rank):
     return np.array(done)
 
 
+def take_list(file, count):
+    """A list of version 4, from a file that is read no further than its last byte."""
+    bits = (byte >> shift & 1 for [byte] in iter(lambda: file.read(1), b"") for shift in range(7, -1, -1))
+
+    def number(width):
+        return sum(next(bits) << shift for shift in range(width - 1, -1, -1))
+
+    widths = [number(4) for _ in range(0, count, 16)]
+    numbers = [number(widths[index // 16]) for index in range(count)]
+    for index in range(count):
+        while not next(bits):
+            numbers[index] += 2 ** widths[index // 16]
+    return np.array([-(number + 1) // 2 if number % 2 else number // 2 for number in numbers], int)
+
+
+def take_table(file, *shape):
+    return take_list(file, int(np.prod(shape))).reshape(shape).cumsum(-1).cumsum(-2)
+
+
+def take_bases(file, count, rows, columns):
+    parts = [[1], [1, 1j]][int.from_bytes(file.read(4), "little")]
+    exponents = take_list(file, columns * count).reshape(columns, count)
+    total = count * sum(rows - 1 - column for column in range(columns))
+    entries = iter(take_list(file, total * len(parts)).reshape(total, len(parts)) @ parts)
+    bases = np.tile(np.eye(rows, dtype=complex), (count, 1, 1))
+    for column, basis in np.ndindex(columns, count):
+        w = np.array(
+            [*[0] * column, 2.0 ** exponents[column, basis], *itertools.islice(entries, rows - 1 - column)]
+        )
+        bases[basis] = bases[basis] @ (np.eye(rows) - 2 * np.outer(w, w.conj()) / np.vdot(w, w))
+    return bases[..., :columns]
+
+
+def unfolded(folded):
+    basis, half = folded.copy(), len(folded) // 2
+    for row in range(half):
+        basis[row] = (folded[row] - 1j * folded[half + row]) / np.sqrt(2)
+        basis[-1 - row] = (folded[row] + 1j * folded[half + row]) / np.sqrt(2)
+    basis[half : len(basis) - half] = folded[2 * half :]
+    return basis
+
+
+def frequencies_of(levels):
+    weights = [(65536, 55109, 46341, 38968)[level % 4] * 256 >> level // 4 for level in levels.tolist()]
+    frequencies = [1 + weight * (65536 - len(weights)) // sum(weights) for weight in weights]
+    return [65536 - sum(frequencies[1:]), *frequencies[1:]]
+
+
 class PlainAdaptive:
     """Decodes separate reports with `decode`, and one stream with `decode_next`."""
 
@@ -107,7 +155,11 @@ class PlainAdaptive:
         self.calibration = np.ones(num_x * num_y)
         self.version, self.leak, self.held, self.in_step, self.phase = model_bytes[8], 1, None, False, 0
         if self.version > 1:
-            settings, self.calibration = take("<u4", 20).tolist(), take("<c8", num_x * num_y)
+            settings = take("<u4", 20).tolist()
+            if self.version < 4:
+                self.calibration = take("<c8", num_x * num_y)
+            else:
+                self.calibration = np.exp(2j * np.pi / 256 * take_list(file, num_x * num_y))
             self.weights, self.gains = take("<f4", 8), take("u1", 8).tolist()
         if self.version > 2:
             self.floors, self.leak = take("i1", 8).tolist(), float(take("<f4"))
@@ -116,22 +168,52 @@ class PlainAdaptive:
         self.over_water, self.order, self.most_spacing, self.reach = settings[11:15]
         self.subband, delays, head = take("<u4", 3).tolist()
         self.noise = float(take("<f4")) * (1 - denoised)
-        self.delay_basis = take("<c8", -(-self.subcarriers // (self.subband or 1)), delays)
-        self.axes = []
+        columns, profiles, self.axes = (
+            -(-self.subcarriers // (self.subband or 1)),
+            max_rank * (max_rank + 1) // 2,
+            [],
+        )
+        if self.version < 4:
+            self.delay_basis = take("<c8", columns, delays)
+        else:
+            self.delay_basis = unfolded(take_bases(file, 1, columns, delays)[0])
         for size, length in ((num_x // self.planes,) * 2, (num_y, num_y), (head, delays)):
-            width, profiles = int(take("<u4")), max_rank * (max_rank + 1) // 2
-            self.axes.append(
-                (width, take("<c8", 2**width, size, size), take("u1", profiles, 2**width, length).astype(int))
+            width = int(take("<u4"))
+            if self.version < 4:
+                bases, attenuations = (
+                    take("<c8", 2**width, size, size),
+                    take("u1", profiles, 2**width, length),
+                )
+            else:
+                bases = take_bases(file, 2**width, size, size)
+                bases = np.array([*map(unfolded, bases)]) if len(self.axes) < 2 else bases
+                attenuations = take_table(file, 2**width, profiles, length).swapaxes(0, 1)
+            self.axes.append((width, bases, attenuations.astype(int)))
+        if self.version < 4:
+            self.frequencies, self.updates = take("<u2", 64, 64).tolist(), take("<i2", 64, 64).tolist()
+            self.centroids = take("<f4", 64, 2)
+        else:
+            rows = [context if context < 36 else 32 + context % 4 for context in range(64)]
+            places = [max(digits) * (max(digits) + 1) // 2 + min(digits) for digits in np.ndindex(8, 8)]
+            levels, updates = (take_table(file, 36, 36)[rows][:, places] for _ in range(2))
+            self.frequencies, self.updates = (
+                [*map(frequencies_of, levels)],
+                (updates * [1, *[16] * 63]).tolist(),
             )
-        self.frequencies, self.updates = take("<u2", 64, 64).tolist(), take("<i2", 64, 64).tolist()
-        self.centroids = take("<f4", 64, 2)
+            self.centroids = take_table(file, 36, 2)[rows] / 64
         self.widths = {
             "steering": self.steering_bits,
             **{name: axis[0] for name, axis in zip(("x", "y", "delay"), self.axes, strict=True)},
             **{"intra step": 4, "inter step": 4, "short mode": 3, "long mode": 4},
             **{f"anchor {layer}": width + 2 for layer, width in enumerate(self.choice_bits)},
         }
-        if self.version > 2:
+        if self.version > 3:
+            sizes = [2**width for width in self.widths.values()]
+            tables = np.split(take_table(file, 4, sum(sizes)), np.cumsum(sizes)[:-1], axis=1)
+            self.tables = {
+                name: [*map(frequencies_of, table)] for name, table in zip(self.widths, tables, strict=True)
+            }
+        elif self.version > 2:
             self.tables = {name: take("<u4", 4, 2**width).tolist() for name, width in self.widths.items()}
 
     def field(self, coder, name, bits):

@@ -1,6 +1,8 @@
 """Small seeded channels and models, made once per run."""
 
+import ast
 import functools
+import importlib
 import os
 import subprocess
 import sys
@@ -8,8 +10,10 @@ import zlib
 from pathlib import Path
 
 import numpy as np
+import pytest
 
-from csifb_kernel import Decoder, Encoder
+from csifb_kernel import Decoder, Encoder, Model
+from csifb_kernel._format.container import MODEL, integers, reals, seal
 from csifb_trainer import simulate, train
 
 ROOT = Path(__file__).parents[1]
@@ -20,6 +24,22 @@ KINDS = {
     "adaptive": {"codec": "adaptive"},
     "precoder": {"codec": "adaptive", "subband": 5},
 }
+
+
+def import_extra(name):
+    """Skip the test if this module is missing. With CSIFB_ALL_EXTRAS, as in CI, fail it."""
+    if os.environ.get("CSIFB_ALL_EXTRAS"):
+        return importlib.import_module(name)
+    return pytest.importorskip(name, reason=f"needs {name}: CSIFB_ALL_EXTRAS=1 ./run test installs it")
+
+
+def imports_of(source):
+    """The full names of all that a file imports, except by relative imports."""
+    for node in ast.walk(ast.parse(source.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 def gaussian(*shape, seed=0):
@@ -39,6 +59,18 @@ def downlink(array=ARRAY, subcarriers=SUBCARRIERS, count=40):
 @functools.cache
 def trained(array=ARRAY, subcarriers=SUBCARRIERS, max_bits=MAX_BITS, **settings):
     return train(uplink(array, subcarriers), array, max_bits, snr_db=20, **settings)
+
+
+def untrained(array, subcarriers):
+    """The least model for a panel and a band, which is all that a predictor needs. It compiles nothing."""
+    size = array[0] * array[1] * subcarriers
+    sections = (
+        integers(1, *array, subcarriers, 1),  # `pca`, with reports of one bit
+        integers(1, size, 1, size) + bytes(size) + b"\x01\x01" * size,  # one component, with every bin
+        integers(1) + reals(1) + bytes(8 * size),  # a mean of zero
+        reals(1) + bytes(2) + reals(-1, 0, 1, 0),  # two codewords
+    )
+    return Model(seal(MODEL, 1, *sections))
 
 
 def round_trip(model, channels, bits):

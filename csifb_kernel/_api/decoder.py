@@ -1,24 +1,24 @@
 """The base station's side."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._codecs.interface import PathChoice
-from .._codecs.memory import IN_STEP, Memory, break_step
-from .._compute.buffers import count_bytes
+from .._codecs.memory import IN_STEP, StreamMemory, break_step
 from .._compute.jit import bind
-from .._compute.structs import Packed
+from .._compute.structs.packing import Packed
 from .._errors import CsifbError
 from .._format.geometry import payload_size
-from .._statuses import NO_ESTIMATE
+from .._statuses import BAD_BUFFER, NO_ESTIMATE, OUT_OF_STEP
 from . import jitted, kernels
-from .arrays import COMPLEX64, UINT8, as_payloads, check_output, is_ready
+from .arrays import COMPLEX64, as_payloads, check_output
 from .endpoint import Endpoint
 from .kernels import NO_MEMORY, PAYLOADS, REPORTS
 from .model import Model
+from .refusals import bad_request
+from .user import PerUser, jitted_pair
 
 Payload = bytes | bytearray | memoryview | np.ndarray
 
@@ -51,15 +51,16 @@ class Decoder(Endpoint):
         self, payloads: np.ndarray, bits: int, *, threads: int | None = None, rank: int | None = None
     ) -> np.ndarray:
         """Channels [sample, antenna, subcarrier] for uint8 [sample, byte] or a list of payloads."""
-        bits, layers = self._check_request(bits, rank)
+        bits, layers = self._as_request(bits, rank)
         rows: Any = payloads
         if isinstance(rows, list | tuple):
             rows = [memoryview(row) if isinstance(row, bytes) else row for row in rows]
-        batch = as_payloads("payloads", rows, 2, bits)
+        batch = as_payloads("payloads", rows, 2)
         out = np.empty((len(batch), layers, *self._shape), COMPLEX64)
 
         def decode_chunk(state: Packed, chunk: slice) -> None:
-            self._decode_rows(state, NO_MEMORY, batch[chunk], bits, layers, out[chunk])
+            if status := self._decode_rows(state, NO_MEMORY, batch[chunk], bits, layers, out[chunk]):
+                raise self._refusal(status, batch, bits, layers, out)
 
         self._in_parallel(len(batch), threads, decode_chunk)
         return out[:, 0] if rank is None else out
@@ -74,52 +75,57 @@ class Decoder(Endpoint):
         If `ranked`, the rank follows `bits`. `out` is C-contiguous complex64, and a status of 0 is
         success. Use one state per thread.
         """
-        state = self._new_state(decode_at=jitted.decode_address)
+        state = self._jitted_state(decode_at=jitted.decode_address)
         if ranked:
-            bind(jitted.decode_ranked, state, PAYLOADS[0], 0, self._check_rank(1), REPORTS[0])
-            return jitted.decode_ranked, state
-        bind(jitted.decode, state, PAYLOADS[0], 0, REPORTS[0, 0])
-        return jitted.decode, state
+            return jitted_pair(jitted.decode_ranked, state, PAYLOADS[0], *self._as_request(1, 1), REPORTS[0])
+        return jitted_pair(jitted.decode, state, PAYLOADS[0], 0, REPORTS[0, 0])
 
-    def _decode(self, memory: Memory, payload: Payload, bits: int, rank: int | None) -> np.ndarray:
-        _, layers = self._check_request(bits, rank)
+    def _decode(self, memory: StreamMemory, payload: Payload, bits: int, rank: int | None) -> np.ndarray:
+        _, layers = self._as_request(bits, rank)
         out = np.empty(self._shape if rank is None else (layers, *self._shape), COMPLEX64)
         self._decode_into(memory, payload, bits, rank, out)
         return out
 
     def _decode_into(
-        self, memory: Memory, payload: Any, bits: int, rank: int | None, out: np.ndarray
+        self, memory: StreamMemory, payload: Any, bits: int, rank: int | None, out: np.ndarray
     ) -> None:
-        bits, layers = self._check_request(bits, rank)
-        shape = self._shape if rank is None else (layers, *self._shape)
-        if not (is_ready(out, COMPLEX64, len(shape)) and out.shape == shape):
-            check_output(out, COMPLEX64, len(shape))
-            if out.shape != shape:
-                raise CsifbError(f"out has shape {out.shape}: make it {shape}, to suit the model")
-        if not (is_ready(payload, UINT8, 1) and len(payload) == payload_size(bits)):
-            payload = as_payloads("payload", payload, 1, bits)
-        payloads, reports = payload[None], out[None, None] if rank is None else out[None]
+        bits, layers = self._as_request(bits, rank)
+        check_output(out, COMPLEX64, 2 if rank is None else 3)
+        payloads, reports = (
+            as_payloads("payload", payload, 1)[None],
+            out[None, None] if rank is None else out[None],
+        )
         state = self._borrow()
         try:
             status = self._decode_rows(state, memory, payloads, bits, layers, reports)
         finally:
             self._idle.append(state)
+        if status and status != OUT_OF_STEP:
+            raise self._refusal(status, payloads, bits, layers, out)
+
+    def _refusal(
+        self, status: int, payloads: np.ndarray, bits: int, rank: int, out: np.ndarray
+    ) -> CsifbError:
         if status == NO_ESTIMATE:
-            raise CsifbError(
+            return CsifbError(
                 "this inter report needs an earlier one that the stream lacks, and there is no estimate yet: "
                 "go on decoding, or have the UE call `reset()` to send an intra report"
             )
+        if status == BAD_BUFFER:
+            return CsifbError(
+                f"a payload of {bits} bits is {payload_size(bits)} bytes, not {payloads.shape[1]}: "
+                "pass the length that it was encoded with"
+            )
+        shape = (rank, *self._shape)[-out.ndim :]
+        wrong_shape = CsifbError(f"out has shape {out.shape}: make it {shape}, to suit the model")
+        return bad_request(status, self._model, bits, rank) or wrong_shape
 
 
-class DecoderStream:
+class DecoderStream(PerUser[StreamMemory]):
     """The base station's side of one UE's stream, from `Decoder.stream`."""
 
-    def __init__(self, decoder: Decoder, memory: Memory) -> None:
+    def __init__(self, decoder: Decoder, memory: StreamMemory) -> None:
         self._decoder, self._memory = decoder, memory
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "DecoderStream":
-        """The copy has its own memory, and the same decoder."""
-        return DecoderStream(self._decoder, copy.deepcopy(self._memory, memo))
 
     def decode(self, payload: Payload, bits: int, *, rank: int | None = None) -> np.ndarray:
         """As `Decoder.decode`. While the stream is out of step, this is its best estimate so far."""
@@ -138,13 +144,9 @@ class DecoderStream:
         """False at the start and after `lost`, until an intra report arrives."""
         return bool(self._memory.fields[IN_STEP])
 
-    @property
-    def nbytes(self) -> int:
-        """Bytes that this stream holds. Tables and scratch belong to its decoder."""
-        return count_bytes(self._memory)
-
     def jitted(self) -> tuple[Callable[..., int], Any]:
         """As `Decoder.jitted(ranked=True)`, for this same stream. The state has `lost()` too."""
-        state = jitted.StreamState(self._decoder._new_state(decode_at=jitted.decode_address), self._memory)
-        bind(jitted.decode_in_stream, state, PAYLOADS[0], 0, 0, REPORTS[0])
-        return jitted.decode_in_stream, state
+        scratch = self._decoder._jitted_state(decode_at=jitted.decode_address)
+        return jitted_pair(
+            jitted.decode_in_stream, jitted.StreamState(scratch, self._memory), PAYLOADS[0], 0, 0, REPORTS[0]
+        )

@@ -8,13 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, get_args
 
 from .._codecs.interface import Codec, Engine, PathChoice
-from .._codecs.memory import Memory, new_memory
-from .._compute.buffers import count_bytes
-from .._compute.structs import Packed, pack
+from .._codecs.memory import StreamMemory, new_stream_memory
+from .._compute.structs.buffers import count_bytes
+from .._compute.structs.packing import Packed, Recipe, pack
 from .._errors import CsifbError, whole_number
-from .._format.geometry import BITS_PER_LAYER, MAX_RANK, MAX_UE_ANTENNAS
-from .kernels import NO_MEMORY, Limits, State
+from .._format.geometry import MAX_BITS, MAX_RANK
+from .kernels import NO_MEMORY, State, limits_of
 from .model import Model, check_model
+from .refusals import no_ranks
 
 # Long enough to hide the hand-over between threads, short enough to keep them evenly loaded.
 _CHUNK_ROWS = 32
@@ -27,10 +28,10 @@ def _usable_cores() -> int:
 class Endpoint:
     def __init__(self, model: Model, path: PathChoice, build: Callable[[Codec], Engine]) -> None:
         check_model(model)
-        if path not in get_args(PathChoice):
+        if not isinstance(path, str) or path not in get_args(PathChoice):
             raise CsifbError(f"path must be 'auto', 'tuned' or 'dense', not {path!r}")
         self._model, self._max_rank = model, model.max_rank
-        self._shape, self._min_bits, self._max_bits = model.shape, model.min_bits, model.max_bits
+        self._shape = model.shape
         self._engine = build(model._codec)
         self._idle = [self._new_state()]
 
@@ -47,28 +48,30 @@ class Endpoint:
     @property
     def nbytes(self) -> int:
         """Bytes in the tables and scratch buffers that this object holds."""
-        return count_bytes(tuple((state.tree, state) for state in self._idle))
+        return count_bytes(tuple(self._idle))
 
     def __reduce__(self) -> tuple[Any, ...]:
         side: Any = type(self)
         return functools.partial(side, path=self.path), (self._model,)
 
-    def _new_state(self, **addresses: Any) -> Packed:
-        antennas = (self._max_rank, MAX_UE_ANTENNAS) if self._max_rank else (1, 1)
-        limits = Limits(
-            self._shape, self._min_bits, self._max_bits, *antennas, self._model._codec.memory_size
-        )
-        return pack(State(limits, self._engine.new_kernel(), NO_MEMORY, **addresses))
+    def _new_state(self, recipe: Recipe | None = None, **addresses: Any) -> Packed:
+        limits = limits_of(self._model._summary)
+        return pack(State(limits, self._engine.new_kernel(), NO_MEMORY, **addresses), recipe)
 
-    def _new_memory(self, refresh: int) -> Memory:
-        if not self._model._codec.memory_size:
+    def _jitted_state(self, **addresses: Any) -> Packed:
+        """It holds only tables and scratch, so its pickle makes a new one from the model."""
+        remake = functools.partial(Endpoint._jitted_state, self, **addresses)
+        return self._new_state(lambda _tree: (remake, ()), **addresses)
+
+    def _new_memory(self, refresh: int) -> StreamMemory:
+        if not self._model._summary.memory_size:
             kind = (
                 "a version 1 model" if self._model.codec == "adaptive" else f"the {self._model.codec} codec"
             )
             raise CsifbError(
                 f"{kind} has no streams: train a new model with codec='adaptive' (--codec adaptive)"
             )
-        return new_memory(self._model._codec.memory_size, refresh)
+        return new_stream_memory(self._model._summary.memory_size, refresh)
 
     def _borrow(self) -> Packed:
         """Scratch for one call. Popping is atomic, so there is no lock for a fork to inherit."""
@@ -77,39 +80,22 @@ class Endpoint:
         except IndexError:
             return self._new_state()
 
-    def _check_rank(self, rank: Any) -> int:
-        if type(rank) is int and 1 <= rank <= self._max_rank:
-            return rank
-        if not self._max_rank:
-            raise CsifbError(
-                "this model reports whole channels, which have no rank: leave it out, or train a precoder "
-                "model with codec='adaptive' and subband= (--codec adaptive --subband)"
-            )
-        if whole_number("rank", rank, 1, MAX_RANK) > self._max_rank:
-            raise CsifbError(
-                f"this model reports up to rank {self._max_rank}, not {rank}: ask for less, or train a "
-                f"new model, which serves a layer for each antenna of the panel, up to {MAX_RANK}"
-            )
-        return int(rank)
-
-    def _check_request(self, bits: Any, rank: Any) -> tuple[int, int]:
-        """The length and the number of layers, as the kernels take them."""
-        if type(bits) is not int or not self._min_bits <= bits <= self._max_bits:
-            bits = whole_number("for this model, bits", bits, self._min_bits, self._max_bits)
+    def _as_request(self, bits: Any, rank: Any) -> tuple[int, int]:
+        """The length and the number of layers, as integers for a kernel. It judges them."""
+        if type(bits) is not int or not 0 < bits <= MAX_BITS:
+            bits = whole_number("for this model, bits", bits, self._model.min_bits, self._model.max_bits)
         if rank is None:
             return bits, 1
-        rank = self._check_rank(rank)
-        if bits < BITS_PER_LAYER * rank:
-            raise CsifbError(
-                f"rank {rank} needs at least {BITS_PER_LAYER * rank} bits, not {bits}: "
-                "raise bits or lower the rank"
-            )
-        return bits, rank
+        if not self._max_rank:
+            raise no_ranks()
+        return bits, rank if type(rank) is int and 0 < rank <= MAX_RANK else whole_number(
+            "rank", rank, 1, MAX_RANK
+        )
 
     def _in_parallel(self, count: int, threads: int | None, job: Callable[[Packed, slice], None]) -> None:
         """Run `job` over the chunks of a batch. The threads end with the call, which keeps fork safe."""
         threads = _usable_cores() if threads is None else whole_number("threads", threads, 1)
-        starts = range(0, count, _CHUNK_ROWS)
+        starts = range(0, max(count, 1), _CHUNK_ROWS)  # the kernel judges an empty batch's request too
         remaining = iter(starts)  # shared: taking the next item is atomic
         refusals: dict[int, CsifbError] = {}
 

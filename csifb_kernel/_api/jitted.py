@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from .._codecs.memory import Memory, break_step
-from .._compute.addresses import address_of, by_address
+from .._codecs.memory import StreamMemory, break_step
+from .._compute.compiler.addresses import address_of, by_address
+from .._compute.compiler.subroutines import declare
 from .._compute.jit import cached_kernel, inline
 from .._compute.methods import with_methods
-from .._compute.structs import Packed, part, unpack
-from .._compute.subroutines import declare
+from .._compute.structs.packing import Packed, part, unpack
 from .._errors import CsifbError
 from .._statuses import BAD_BUFFER
 from .kernels import DECODING, ENCODING, decode_rows, encode_rows
@@ -37,7 +37,7 @@ class StreamState(NamedTuple):
     """Streams of one encoder or decoder that take turns on a thread may share one `scratch`."""
 
     scratch: Packed
-    memory: Memory
+    memory: StreamMemory
 
     @inline
     def reset(self) -> None:
@@ -87,7 +87,7 @@ def report_shape(report: np.ndarray) -> tuple[int, ...]:
 
 
 @inline
-def _encode(state: Packed, memory: Memory, h: np.ndarray, bits: int, rank: int, out: np.ndarray) -> int:
+def _encode(state: Packed, memory: StreamMemory, h: np.ndarray, bits: int, rank: int, out: np.ndarray) -> int:
     _check_h(h)
     _check_payload_out(out)
     address = unpack(state).encode_at
@@ -97,7 +97,9 @@ def _encode(state: Packed, memory: Memory, h: np.ndarray, bits: int, rank: int, 
 
 
 @inline
-def _decode(state: Packed, memory: Memory, payload: np.ndarray, bits: int, rank: int, out: np.ndarray) -> int:
+def _decode(
+    state: Packed, memory: StreamMemory, payload: np.ndarray, bits: int, rank: int, out: np.ndarray
+) -> int:
     _check_payload(payload)
     _check_channel_out(out)
     address = unpack(state).decode_at
@@ -107,9 +109,9 @@ def _decode(state: Packed, memory: Memory, payload: np.ndarray, bits: int, rank:
 
 
 @inline
-def _no_memory(state: Packed) -> Memory:
+def _no_memory(state: Packed) -> StreamMemory:
     memory = unpack(state).no_memory
-    return Memory(memory.fields, memory.coefficients)
+    return StreamMemory(memory.fields, memory.coefficients)
 
 
 @cached_kernel

@@ -3,15 +3,11 @@
 import hashlib
 from typing import Any
 
-from .._codecs import CODECS
-from .._codecs.interface import Codec
+from .._codecs import CODECS, parse_start
 from .._errors import CsifbError
-from .._format.container import Envelope, integers
+from .._format.container import MODEL, open_bytes, read_file
 from .._format.disk import FilePath, naming, replacing
 from .._format.feedback import FINGERPRINT_BYTES
-from .._format.geometry import MAX_ANTENNAS, MAX_BITS, MAX_SUBCARRIERS, Geometry
-
-_ENVELOPE = Envelope("model", version=3)
 
 
 class Model:
@@ -28,15 +24,10 @@ class Model:
                 f"expected a model's bytes, not {type(data).__name__}: for a path use Model.load"
             )
         self._data = bytes(data)
-        reader = _ENVELOPE.open(self._data)
-        codec_id = reader.integer("codec id", 1, 2**32 - 1)
-        if codec_id not in CODECS:
-            raise CsifbError(f"the model uses codec {codec_id}, which this csifb lacks: upgrade csifb")
-        codec = CODECS[codec_id]
-        array = reader.integer("nx", 1, MAX_ANTENNAS), reader.integer("ny", 1, MAX_ANTENNAS)
-        geometry = Geometry(array, reader.integer("subcarrier count", 1, MAX_SUBCARRIERS))
-        self._codec = codec.parse(reader, geometry, reader.integer("max_bits", codec.min_bits, MAX_BITS))
-        reader.finish()
+        reader = open_bytes(MODEL, self._data)
+        codec_id, sides, max_bits = parse_start(reader)
+        self._codec = CODECS[codec_id](reader, sides, max_bits)
+        self._summary = self._codec.summary
         self._section_bytes = reader.section_bytes
 
     @classmethod
@@ -48,7 +39,7 @@ class Model:
     def load(cls, path: FilePath) -> "Model":
         """Read a model file."""
         with naming(path):
-            return cls(_ENVELOPE.read(path))
+            return cls(read_file(MODEL, path))
 
     def to_bytes(self) -> bytes:
         """The bytes of the model file."""
@@ -67,32 +58,33 @@ class Model:
     @property
     def array(self) -> tuple[int, int]:
         """The panel (nx, ny). The antenna index is x * ny + y."""
-        return self._codec.geometry.array
+        return self._summary.sides[:2]
 
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of one channel: (antennas, subcarriers)."""
-        return self._codec.geometry.shape
+        num_x, num_y, num_subcarriers = self._summary.sides
+        return num_x * num_y, num_subcarriers
 
     @property
     def min_bits(self) -> int:
         """The shortest feedback."""
-        return self._codec.min_bits
+        return self._summary.min_bits
 
     @property
     def max_bits(self) -> int:
         """The longest feedback."""
-        return self._codec.max_bits
+        return self._summary.max_bits
 
     @property
     def subband(self) -> int | None:
         """Subcarriers per reported direction in a precoder model, otherwise None."""
-        return self._codec.subband
+        return self._summary.subband or None
 
     @property
     def max_rank(self) -> int:
         """The most layers that a precoder model reports, otherwise 0."""
-        return self._codec.max_rank
+        return self._summary.max_rank
 
     @property
     def fingerprint(self) -> str:
@@ -112,10 +104,3 @@ class Model:
 def check_model(model: Any) -> None:
     if not isinstance(model, Model):
         raise CsifbError(f"expected a Model, not {type(model).__name__}: open a file with Model.load")
-
-
-def export(codec: Codec) -> Model:
-    """Turn learnt parameters into a model by way of the file, so that both always agree."""
-    codec_id = next(key for key, kind in CODECS.items() if kind is type(codec))
-    header = integers(codec_id, *codec.geometry.array, codec.geometry.num_subcarriers, codec.max_bits)
-    return Model(_ENVELOPE.seal(codec.version, header, codec.serialise()))

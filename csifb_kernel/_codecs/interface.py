@@ -1,15 +1,42 @@
 """What a codec gives the model file, the encoder and the decoder."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from .._format.container import Reader
-from .._format.geometry import Geometry
-from .memory import Memory
+from .._format.geometry import Sides
+from .._format.reader import Reader
+from .memory import StreamMemory
 
 PathChoice = Literal["auto", "tuned", "dense"]
+
+
+class Summary(NamedTuple):
+    """What every model says of itself."""
+
+    sides: Sides
+    min_bits: int
+    max_bits: int
+    subband: int  # subcarriers that share one precoder, or 0 if the channel is reported
+    max_rank: int  # of a precoder, or 0
+    memory_size: int  # the coefficients that a stream remembers, or 0 if there are no streams
+
+
+class Needs(NamedTuple):
+    """What a reporter is asked for."""
+
+    bits: int  # the most, if there is a `max_error`
+    rank: int  # or 0, to choose it
+    most_rank: int
+    snr: float  # as a ratio
+    max_error: float  # or 0
+
+
+class Outcome(NamedTuple):
+    bits: int
+    rank: int
+    error: float
 
 
 class EncoderKernel(Protocol):
@@ -19,15 +46,25 @@ class EncoderKernel(Protocol):
     def input(self) -> np.ndarray:
         """Scratch in which the caller may put the largest channel."""
 
-    def encode(self, memory: Memory, channel: np.ndarray, bits: int, rank: int, out: np.ndarray) -> bool:
+    def encode(
+        self, memory: StreamMemory | None, channel: np.ndarray, bits: int, rank: int, out: np.ndarray
+    ) -> bool:
         """Write the payload for [ue_antenna, antenna, subcarrier]. A whole channel has a rank of 1.
 
         Returns False, with `memory` and `out` as they were, unless the channel's power `is_safe`.
         """
 
+    def report(
+        self, memory: StreamMemory, channel: np.ndarray, needs: Needs, out: np.ndarray, sinr_db: np.ndarray
+    ) -> Outcome:
+        """`encode`, with the choices that are asked for. It fills `sinr_db` if that has rows.
+
+        The outcome has 0 bits where `encode` would return False.
+        """
+
 
 class DecoderKernel(Protocol):
-    def decode(self, memory: Memory, payload: np.ndarray, bits: int, out: np.ndarray) -> int:
+    def decode(self, memory: StreamMemory, payload: np.ndarray, bits: int, out: np.ndarray) -> int:
         """Write the [layer, antenna, subcarrier] for a payload of the right size, and return a status."""
 
 
@@ -39,35 +76,14 @@ class Engine(NamedTuple):
 
 
 class Codec(Protocol):
-    """A trained codec's parameters."""
+    """A model file's parameters, checked for all that a kernel will trust."""
 
     name: ClassVar[str]
     min_bits: ClassVar[int]
-    version: ClassVar[int]  # of the format that `serialise` writes
+    summary: Summary
 
-    @property
-    def geometry(self) -> Geometry: ...
-
-    @property
-    def max_bits(self) -> int: ...
-
-    @property
-    def subband(self) -> int | None:
-        """Subcarriers that share one precoder, or None if the channel is reported."""
-
-    @property
-    def max_rank(self) -> int:
-        """The most layers of a precoder, or 0."""
-
-    @property
-    def memory_size(self) -> int:
-        """The coefficients that a stream remembers, or 0 if there are no streams."""
-
-    @classmethod
-    def parse(cls, reader: Reader, geometry: Geometry, max_bits: int) -> Self:
-        """Read the codec's sections, checking all that a kernel will trust."""
-
-    def serialise(self) -> bytes: ...
+    def __init__(self, reader: Reader, sides: Sides, max_bits: int) -> None:
+        """Parse the rest of the file."""
 
     def describe(self, lengths: list[int]) -> dict[str, Any]:
         """Facts for `csifb inspect`, with one row under "lengths" for each length."""

@@ -1,1 +1,1 @@
-"""Jitted building blocks that know nothing of any codec."""
+"""How kernels are compiled, how they hold their data, and the vectors that they compute with."""

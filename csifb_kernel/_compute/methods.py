@@ -6,7 +6,7 @@ from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, models, register_model, typeof_impl
 
-from .subroutines import method_type
+from .compiler.subroutines import method_type
 
 Class = TypeVar("Class", bound=type)
 

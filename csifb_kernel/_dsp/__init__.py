@@ -1,1 +1,1 @@
-"""Signal processing that the adaptive encoder and the channel predictor share."""
+"""Signal processing that knows nothing of any codec."""

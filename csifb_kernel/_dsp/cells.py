@@ -9,21 +9,22 @@ That is a DFT over both sides of the half, of B antennas, and over the band of C
 is padded with zeros, which makes the DFT quick and the delays finer. White noise keeps its power.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._compute.buffers import aligned, as_tables, round_up, zeros
-from .._compute.jit import inline, kernel
-from .._compute.lanes import conjugate, load_first, store_first, times
-from .._compute.passes import Passes, plan_passes, radices, run_passes
-from .._compute.products import Window, clear
-from .._compute.vector import LANES, LINE, at, load, store, times_parts, transpose
-from .._format.geometry import Geometry
+from .._compute.jit import inline, keep_apart, kernel
+from .._compute.simd.lanes import conjugate, load_first, store_first, times, times_conjugate
+from .._compute.simd.vector import LANES, LINE, at, load, store, times_parts, times_real, transpose
+from .._compute.structs.arena import Room, take
+from .._compute.structs.buffers import round_up
+from .._format.geometry import Sides
+from .dft import Passes, passes_bytes, plan_passes, run_passes
+from .products import Window, clear
 
 _OVERSAMPLING = 9 / 8  # at least. Finer delays part more paths, and take more time and memory
+_SMOOTH = 2**14 * 3**8 * 5**5  # every length that the DFT is quick at divides this
 
 
 class Grid(NamedTuple):
@@ -32,37 +33,57 @@ class Grid(NamedTuple):
     num_subcarriers: int
     num_cells: int  # [delay, beam], with beams repeated to fill whole lines
     window: np.ndarray  # Hann's, at a mean power of 1 and with the DFT's scale
+    row_starts: np.ndarray  # of a view's rows of whole lines
     panel: Passes
     band: Passes
 
 
-def _plan(sides: tuple[int, ...], num_columns: int, num_cells: int) -> Passes:
-    """For two buffers of a view's cells each."""
-    passes = plan_passes(sides, 0, num_columns // LINE)
-    rows = np.resize(passes.rows[: math.prod(sides)], len(passes.rows))
-    return passes._replace(rows=aligned(rows, np.uint32), second=num_cells)
+@inline
+def _half_panel(sides: Sides) -> tuple[int, int]:
+    return sides.num_x // 2 if sides.num_x % 2 == 0 and sides.num_x >= 4 else sides.num_x, sides.num_y
 
 
-def new_grid(geometry: Geometry) -> Grid:
-    (num_x, num_y), num_subcarriers = geometry.array, geometry.num_subcarriers
-    num_halves = 2 if num_x % 2 == 0 and num_x >= 4 else 1
-    num_beams = num_x // num_halves * num_y
-    num_columns, width = round_up(num_subcarriers, LINE), round_up(num_beams, LINE)
-    lengths = itertools.count(round_up(math.ceil(_OVERSAMPLING * num_subcarriers), LINE), LINE)
-    num_delays = next(length for length in lengths if max(radices(length)) <= 8 and length % 7)
-    window = np.hanning(num_subcarriers + 2)[1:-1]
-    window /= np.sqrt(np.sum(window**2) * num_beams)
-    num_cells = num_delays * width
-    panel = _plan((num_x // num_halves, num_y), num_columns, num_cells)
-    tables = aligned(window, shape=(num_columns,)), panel, _plan((num_delays,), width, num_cells)
-    return as_tables(Grid(num_halves, num_beams, num_subcarriers, num_cells, *tables))
+@kernel
+def _count_delays(num_subcarriers: int) -> int:
+    """The first length in whole lines that is long enough, and has no prime factor above 5."""
+    length = round_up(math.ceil(_OVERSAMPLING * num_subcarriers), LINE)
+    while _SMOOTH % length:
+        length += LINE
+    return length
 
 
-def narrowed(grid: Grid, array: tuple[int, int], length: int) -> Grid:
+@kernel
+def new_grid(sides: Sides, room: Room) -> Grid:
+    half, length, num_delays = _half_panel(sides), sides.num_subcarriers, _count_delays(sides.num_subcarriers)
+    num_columns, width = round_up(length, LINE), round_up(half[0] * half[1], LINE)
+    window, row_starts = take(room, (num_columns,), np.complex64), take(room, (width,), np.uint32)
+    energy, num_cells = max(3 * (length + 1) / 8, 1.0), num_delays * width
+    for column in range(length):
+        window[column] = math.sin(math.pi * (column + 1) / (length + 1)) ** 2 / math.sqrt(energy)
+    for row in range(width):
+        row_starts[row] = row * num_columns
+    panel = plan_passes(half, num_columns // LINE, 0, num_cells, room)
+    band = plan_passes((num_delays, 1), width // LINE, 0, num_cells, room)
+    return Grid(sides.num_x // half[0], half[0] * half[1], length, num_cells, window, row_starts, panel, band)
+
+
+@kernel
+def narrowed(grid: Grid, sides: Sides, length: int, room: Room) -> Grid:
     """For `beams_to_antennas` on shorter rows, in the same scratch."""
-    num_columns = round_up(length, LINE)
-    panel = _plan((array[0] // grid.num_halves, array[1]), num_columns, grid.num_cells)
-    return as_tables(grid._replace(num_subcarriers=length, window=zeros(num_columns), panel=panel))
+    window = take(room, (round_up(length, LINE),), np.complex64)
+    panel = plan_passes(_half_panel(sides), len(window) // LINE, 0, grid.num_cells, room)
+    return Grid(
+        grid.num_halves, grid.num_beams, length, grid.num_cells, window, grid.row_starts, panel, grid.band
+    )
+
+
+@kernel
+def grid_bytes(sides: Sides) -> int:
+    """What `new_grid` takes."""
+    half, num_columns = _half_panel(sides), round_up(sides.num_subcarriers, LINE)
+    width = round_up(half[0] * half[1], LINE)
+    band = passes_bytes((_count_delays(sides.num_subcarriers), 1), width // LINE)
+    return 8 * num_columns + 4 * width + passes_bytes(half, num_columns // LINE) + band
 
 
 @inline
@@ -79,6 +100,7 @@ def inverse_scale(grid: Grid) -> float:
 @kernel
 def _swap_axes(passes: Passes, work: np.ndarray, source: int, size: int, out: Window, num_rows: int) -> None:
     """From a DFT's result [batch, `size` in its own order, LINE] to [batch x LINE, as many as fill a row]."""
+    keep_apart()
     values, target, stride = out
     for top in range(0, num_rows, LANES):
         start = source + top // LINE * size * LINE + top % LINE
@@ -90,11 +112,14 @@ def _swap_axes(passes: Passes, work: np.ndarray, source: int, size: int, out: Wi
 def _transform_panel(grid: Grid, rows: np.ndarray, view: int, taper: np.ndarray, work: np.ndarray) -> int:
     """The DFT over the panel of one view, times the taper. Returns where it starts in `work`."""
     num_subcarriers, num_columns = grid.num_subcarriers, len(grid.window)
-    for column in range(0, num_columns, LANES):
-        weights, source = load(taper, column), view * grid.num_beams * num_subcarriers + column
-        for antenna in range(grid.num_beams):
-            entries = load_first(rows, source + antenna * num_subcarriers, num_subcarriers - column)
-            store(work, antenna * num_columns + column, times(entries, weights))
+    source, whole = view * grid.num_beams * num_subcarriers, num_subcarriers // LANES * LANES
+    for target in range(0, grid.num_beams * num_columns, num_columns):
+        for column in range(0, whole, LANES):
+            store(work, target + column, times(load(rows, source + column), load(taper, column)))
+        for column in range(whole, num_columns, LANES):
+            entries = load_first(rows, source + column, num_subcarriers - column)
+            store(work, target + column, times(entries, load(taper, column)))
+        source += num_subcarriers
     return run_passes(grid.panel, work, 0)
 
 
@@ -104,46 +129,69 @@ def _write_view(
 ) -> None:
     """The conjugate of a DFT over the panel, times the taper, as one view of `rows`."""
     num_subcarriers = grid.num_subcarriers
-    for column in range(0, len(grid.window), LANES):
+    for column in range(0, num_subcarriers, LANES):
         weights, target = load(taper, column), view * grid.num_beams * num_subcarriers + column
         source = start + column // LINE * grid.num_beams * LINE + column % LINE
         for antenna in range(grid.num_beams):
-            entries = times(conjugate(load(work, source + at(grid.panel.rows, antenna))), weights)
+            entries = times_conjugate(weights, load(work, source + at(grid.panel.rows, antenna)))
             store_first(rows, target + antenna * num_subcarriers, num_subcarriers - column, entries)
 
 
 @kernel
 def to_cells(
-    grid: Grid,
-    rows: np.ndarray,
-    view: int,
-    taper: np.ndarray,
-    work: np.ndarray,
-    cells: np.ndarray | None,
-    powers: np.ndarray,
+    grid: Grid, rows: np.ndarray, view: int, taper: np.ndarray, work: np.ndarray, cells: np.ndarray
 ) -> None:
-    """Transform one view of flat `rows`, into any `cells`, and add their squared parts to `powers`.
+    """Transform one view of flat `rows`, into `cells`.
 
     `work` takes twice a view's cells. `cells` may be `rows` itself, if the views are taken last to first.
     """
+    keep_apart()
     num_columns, width, num_delays = len(grid.window), len(grid.panel.rows), len(grid.band.rows)
     beams = _transform_panel(grid, rows, view, taper, work)
     band = grid.num_cells - beams  # the other buffer
-    _swap_axes(grid.panel, work, beams, grid.num_beams, (work, band, width), num_columns)
+    _swap_axes(grid.panel, work, beams, grid.num_beams, Window(work, band, width), num_columns)
     clear(work, band + num_columns * width, band + grid.num_cells)
     delays = run_passes(grid.band, work, band)
-    for beam in range(0, width, LANES):
-        source = delays + beam // LINE * num_delays * LINE + beam % LINE
+    for beam in range(0, width, LINE):
+        source, target = delays + beam * num_delays, view * grid.num_cells + beam
         for delay in range(num_delays):
-            values, cell = load(work, source + at(grid.band.rows, delay)), delay * width + beam
-            if cells is not None:
-                store(cells, view * grid.num_cells + cell, values)
-            store(powers, cell, load(powers, cell) + times_parts(values, values))
+            for lane in range(0, LINE, LANES):
+                store(
+                    cells,
+                    target + delay * width + lane,
+                    load(work, source + at(grid.band.rows, delay) + lane),
+                )
+
+
+@kernel
+def sampled_profiles(grid: Grid, rows: np.ndarray, gain: float, work: np.ndarray) -> tuple[int, int]:
+    """The DFT over the band, under the window, of the same few antennas of each UE antenna.
+
+    Returns where [batch, delay in the DFT's own order, LINE] starts in `work`, and the number of rows in it.
+    """
+    length, num_columns, width = grid.num_subcarriers, len(grid.window), len(grid.panel.rows)
+    num_antennas = grid.num_halves * grid.num_beams
+    num_ue_antennas = len(rows) // (num_antennas * length)
+    each = min(width // num_ue_antennas, num_antennas)
+    spacing, target = num_antennas // each, 0
+    for first in range(0, num_ue_antennas * num_antennas, num_antennas):
+        for row in range(first, first + each * spacing, spacing):
+            for column in range(0, num_columns, LANES):
+                entries = load_first(rows, row * length + column, length - column)
+                store(work, target + column, times_real(entries, load(grid.window, column) * gain))
+            target += num_columns
+    clear(work, target, width * num_columns)
+    for top in range(0, num_columns, LANES):
+        for column in range(0, width, LANES):
+            transpose(work, top, grid.row_starts, column, work, grid.num_cells + top * width + column, width)
+    clear(work, grid.num_cells + num_columns * width, 2 * grid.num_cells)
+    return run_passes(grid.band, work, grid.num_cells), each * num_ue_antennas
 
 
 @kernel
 def _invert_band(grid: Grid, cells: np.ndarray, view: int, gains: np.ndarray | None, work: np.ndarray) -> int:
     """An inverse DFT is the DFT between two conjugations. This leaves out the second."""
+    keep_apart()
     for cell in range(0, grid.num_cells, LANES):
         values = conjugate(load(cells, view * grid.num_cells + cell))
         store(work, cell, values if gains is None else times_parts(values, load(gains, cell)))
@@ -165,9 +213,9 @@ def from_cells(
     `rows` may be `cells` itself, if the views are taken first to last.
     """
     band = _invert_band(grid, cells, view, gains, work)
-    beams = work, grid.num_cells - band, len(grid.window)
+    beams = Window(work, grid.num_cells - band, len(grid.window))
     _swap_axes(grid.band, work, band, len(grid.band.rows), beams, grid.num_beams)
-    _write_view(grid, work, run_passes(grid.panel, work, beams[1]), taper, rows, view)
+    _write_view(grid, work, run_passes(grid.panel, work, beams.start), taper, rows, view)
 
 
 @kernel
@@ -178,7 +226,9 @@ def cells_to_beams(
     num_columns = len(grid.window)
     for view in range(num_views):
         band, beams = _invert_band(grid, cells, view, gains, work), view * grid.num_beams * num_columns
-        _swap_axes(grid.band, work, band, len(grid.band.rows), (cells, beams, num_columns), grid.num_beams)
+        _swap_axes(
+            grid.band, work, band, len(grid.band.rows), Window(cells, beams, num_columns), grid.num_beams
+        )
 
 
 @kernel

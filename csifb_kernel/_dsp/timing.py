@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from .._compute.jit import inline, kernel
-from .._compute.products import Window, column_overlaps, correlate
-from .._compute.vector import LANES, store
+from .._compute.simd.vector import LANES, store
+from .products import Window, column_overlaps, correlate
 
 
 @inline
@@ -31,6 +31,6 @@ def match_timing(
         store(cross, column, column_overlaps(reference, channel, num_rows, column, num_subcarriers - column))
     timing, lag = 0.0, 1
     while 2 * lag <= num_subcarriers:
-        timing = refined(timing, correlate((cross, 0, 0), lag, 1, num_subcarriers - lag), lag)
+        timing = refined(timing, correlate(Window(cross, 0, 0), lag, 1, num_subcarriers - lag), lag)
         lag *= 2
     return timing

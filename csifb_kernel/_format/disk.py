@@ -4,7 +4,6 @@ import contextlib
 import functools
 import os
 import re
-import signal
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -14,7 +13,6 @@ from .._errors import CsifbError
 FilePath = str | os.PathLike[str]
 _DESCRIPTORS = re.compile(r"/dev/fd|/proc/.+/fd")
 _MOST_LINKS = 40
-_ENDING_SIGNALS = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
 _drafts: set[Path] = set()
 
 
@@ -87,27 +85,22 @@ def _discard(draft: Path) -> None:
         draft.unlink()
 
 
-def _discard_drafts_and_end(number: int, _frame: object) -> None:
+def discard_drafts() -> None:
+    """For a program that is about to end without unwinding, as on a signal."""
     for draft in list(_drafts):
         _discard(draft)
-    signal.signal(number, signal.SIG_DFL)
-    signal.raise_signal(number)
 
 
 @contextlib.contextmanager
 def _draft_beside(target: Path) -> Iterator[Path]:
-    """A name that is gone afterwards, even if a signal ends the process. Others' handlers stay."""
+    """A name that is gone afterwards."""
     draft = target.parent / f".csifb-{os.urandom(6).hex()}.tmp"
-    with contextlib.ExitStack() as undo:
-        for number in _ENDING_SIGNALS:
-            if signal.getsignal(number) == signal.SIG_DFL:
-                with contextlib.suppress(ValueError):  # only the main thread may set a handler
-                    signal.signal(number, _discard_drafts_and_end)
-                    undo.callback(signal.signal, number, signal.SIG_DFL)
-        _drafts.add(draft)
-        undo.callback(_drafts.discard, draft)
-        undo.callback(_discard, draft)
+    _drafts.add(draft)
+    try:
         yield draft
+    finally:
+        _discard(draft)
+        _drafts.discard(draft)
 
 
 def _copy_access(target: Path, draft: Path) -> None:

@@ -1,7 +1,7 @@
 """The size of a channel, and the limits on it and on the feedback."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._errors import CsifbError, whole_number
 
@@ -29,21 +29,31 @@ def check_array(array: Any) -> tuple[int, int]:
     return whole_number(side, num_x, 1, MAX_ANTENNAS), whole_number(side, num_y, 1, MAX_ANTENNAS)
 
 
+OUTSIDE_LIMITS = (
+    f"{{}} antennas x {{}} subcarriers is outside the limits: use 1 to {MAX_ANTENNAS} antennas, 1 to "
+    f"{MAX_SUBCARRIERS} subcarriers and at most {MAX_ENTRIES} entries in all"
+)
+
+
 def check_size(num_antennas: int, num_subcarriers: int) -> None:
     if not (
         1 <= num_antennas <= MAX_ANTENNAS
         and 1 <= num_subcarriers <= MAX_SUBCARRIERS
         and num_antennas * num_subcarriers <= MAX_ENTRIES
     ):
-        raise CsifbError(
-            f"{num_antennas} antennas x {num_subcarriers} subcarriers is outside the limits: use 1 to "
-            f"{MAX_ANTENNAS} antennas, 1 to {MAX_SUBCARRIERS} subcarriers and at most {MAX_ENTRIES} "
-            "entries in all"
-        )
+        raise CsifbError(OUTSIDE_LIMITS.format(num_antennas, num_subcarriers))
 
 
 def payload_size(bits: int) -> int:
     return (bits + 7) // 8
+
+
+class Sides(NamedTuple):
+    """A `Geometry` as kernels take it."""
+
+    num_x: int
+    num_y: int
+    num_subcarriers: int
 
 
 @dataclass(frozen=True)
@@ -65,3 +75,7 @@ class Geometry:
     @property
     def size(self) -> int:
         return self.num_antennas * self.num_subcarriers
+
+    @property
+    def sides(self) -> Sides:
+        return Sides(*self.array, self.num_subcarriers)

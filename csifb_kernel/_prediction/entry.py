@@ -5,24 +5,24 @@ import math
 import numpy as np
 
 from .._compute.jit import inline, kernel
-from .._compute.scaling import is_safe, mean_power, rescale
-from .._compute.structs import part
+from .._compute.structs.packing import part
 from .._dsp.cells import Grid
+from .._dsp.scaling import is_safe, mean_power, rescale
 from .._statuses import ALL_ZERO, BAD_SHAPE, NOT_FINITE, OK
-from .memory import COUNT, SKIPPED, Memory
+from .state import COUNT, JUMPS, SKIPPED, PredictorMemory
 from .update import update
 
 _LARGEST = float(np.finfo(np.float32).max)
 
 
 @inline
-def skip(memory: Memory) -> None:
+def skip(memory: PredictorMemory) -> None:
     memory.fields[SKIPPED] += 1
 
 
 @inline
-def reset(memory: Memory) -> None:
-    memory.fields[COUNT] = memory.fields[SKIPPED] = 0
+def reset(memory: PredictorMemory) -> None:
+    memory.fields[COUNT] = memory.fields[SKIPPED] = memory.fields[JUMPS] = 0
 
 
 @kernel
@@ -33,7 +33,7 @@ def _restore_scale(values: np.ndarray, gain: float) -> None:
 
 
 @inline
-def predict(grid: Grid, memory: Memory, num_ue_antennas: int, h: np.ndarray, out: np.ndarray) -> int:
+def predict(grid: Grid, memory: PredictorMemory, num_ue_antennas: int, h: np.ndarray, out: np.ndarray) -> int:
     """For [ue_antenna, antenna, subcarrier]. Returns a status, and changes nothing unless that is OK."""
     if not h.shape == out.shape == (num_ue_antennas, grid.num_halves * grid.num_beams, grid.num_subcarriers):
         return BAD_SHAPE

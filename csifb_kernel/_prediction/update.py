@@ -1,95 +1,44 @@
 """One update of the predictor.
 
-    estimate -> align its gain, common phase and timing with the expected one     here
-             -> cells of beam and delay, and their noise                          _dsp/
-             -> start again if the channel has changed suddenly                   here
-             -> each cell's Wiener filter                                         history.py, wiener.py
-             -> back to antennas and subcarriers, and undo the alignment          _dsp/, here
-
-A receiver's gain, phase and timing jump from one estimate to the next, so they are taken out first.
-Aligning with the last estimate would mistake the channel's own change for such a jump.
+estimate -> stand in for those that were missing before it                    here, history.py
+         -> align its gain, phases and timing with the expected one           alignment.py
+         -> cells of beam and delay, and their noise                          _dsp/
+         -> start again after a sudden change, or if paths may alias          here
+         -> each cell's Wiener filter                                         history.py, wiener.py
+         -> back to antennas and subcarriers, and undo the alignment          _dsp/, here
 """
 
 import cmath
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .._compute.jit import inline, kernel
-from .._compute.lanes import load_first, store_first, times
-from .._compute.products import clear, energy_of, inner
-from .._compute.structs import part
-from .._compute.vector import LANES, at, load
+from .._compute.simd.lanes import load_first, store_first, times
+from .._compute.simd.vector import LANES, at, load, store
+from .._compute.structs.packing import part
+from .._dsp.cell_noise import CellScratch, analyse_views, delay_floor, fill_taper, white_noise
 from .._dsp.cells import Grid, forward_scale, from_cells, inverse_scale
-from .._dsp.noise import CellScratch, analyse_views, delay_floor, fill_taper, to_wiener_gains, white_noise
-from .._dsp.timing import match_timing
-from .history import filter_cells, likeness, start_history
-from .memory import (
-    AHEAD,
-    COUNT,
-    MISS,
-    NOISE,
-    NUM_TAPS,
-    PHASE,
-    SKIPPED,
-    TURN_IMAG,
-    TURN_REAL,
-    TURN_WEIGHT,
-    Buffers,
-    Memory,
-    buffers_of,
-)
+from .._dsp.products import clear, energy_of, scale
+from .alignment import align, fill_ramp, steady_turn
+from .history import add_to_stand_ins, filter_cells, likeness, start_history
+from .state import AHEAD, COUNT, MISS, NOISE, NUM_TAPS, SKIPPED, Buffers, PredictorMemory, buffers_of
 
 _MOST_SKIPPED = 4  # each takes about an update's time. After more, the history says too little
 # A sudden change is an estimate whose paths have less than this in common with the last one's, or whose
 # prediction misses by a factor and a margin more than usual, or than no prediction would have. Stricter
 # tests would end harm sooner, and throw away the filters of fast users more often.
 _LEAST_SHARED_PATHS, _SURPRISE_FACTOR, _SURPRISE_MARGIN = 0.55, 1.5, 0.12
-_CLEAR_NOISE = 0.05  # in a lone estimate, less than this may be the long echoes of a clean channel
-_MISS_FORGETTING, _TURN_FORGETTING = 0.7, 0.9
-# The common phase turns steadily if the sum of its changes is longer than a share of their number plus a
-# margin, which a receiver with a random phase reaches less than once in a hundred times.
-_STEADY_SHARE, _STEADY_MARGIN = 0.7, 0.9
-_LEAST_JUMP = 0.5  # radians off a steady turn. Such a change counts against it, and does not bend it
-
-
-class _Alignment(NamedTuple):
-    timing: float
-    phase: float
-    coherence: float  # the squared cosine between the estimate and the expected one
-    innovation: float  # the power of their difference
-
-
-@kernel
-def _fill_ramp(timing: float, factor: complex, num_subcarriers: int, out: np.ndarray) -> None:
-    """`factor` times what that timing does to each subcarrier."""
-    turn = cmath.rect(1.0, -2 * math.pi * timing)
-    phasor = factor * cmath.rect(1.0, math.pi * timing * (num_subcarriers - 1))
-    for column in range(len(out)):
-        out[column] = phasor
-        phasor *= turn
-
-
-@inline
-def _align(grid: Grid, rows: np.ndarray, power: float, buffers: Buffers) -> _Alignment:
-    length, cross, ramp = grid.num_subcarriers, buffers.scratch.work, buffers.scratch.taper
-    timing = match_timing(
-        (buffers.expected, 0, length), (rows, 0, length), len(rows) // length, length, cross
-    )
-    _fill_ramp(timing, 1 + 0j, length, ramp)
-    overlap = complex(inner(ramp, 0, cross, 0, length)) * (1 / (len(rows) * math.sqrt(power)))
-    expected_power = energy_of(buffers.expected, len(rows)) / len(rows)
-    coherence, innovation = (
-        abs(overlap) ** 2 / (expected_power + 1e-20),
-        1 + expected_power - 2 * abs(overlap),
-    )
-    return _Alignment(timing, math.atan2(overlap.imag, overlap.real), coherence, max(innovation, 0.0))
+_MISS_FORGETTING = 0.7
+# Learning starts across a gap of several estimates only if those at its ends have this much in common. With
+# less the paths may alias, and the filters would turn them the wrong way. A lower value serves faster users.
+_LEAST_ACROSS_GAP = 0.55
+_FAINTEST = 0.1  # a prediction of less power is mostly error, and is raised no more than one of this power
 
 
 @inline
 def _is_sudden_change(
-    memory: Memory, buffers: Buffers, num_views: int, noise: float, coherence: float
+    memory: PredictorMemory, buffers: Buffers, num_views: int, noise: float, coherence: float
 ) -> bool:
     """It also keeps the running mean of what predictions miss."""
     fields, signal = memory.fields, max(1 - noise, 0.05)
@@ -102,36 +51,12 @@ def _is_sudden_change(
     )
 
 
-@inline
-def _mean_turn(turn: complex, weight: float) -> float:
-    return math.atan2(turn.imag, turn.real) if abs(turn) > _STEADY_SHARE * weight + _STEADY_MARGIN else 0.0
-
-
-@inline
-def _steady_turn(fields: np.ndarray, phase: float) -> float:
-    """The common Doppler shift that alignment takes out, in radians for each interval.
-
-    It is 0 unless the common phase turns steadily, as it does not where the receiver's own phase jumps.
-    """
-    turn, weight = complex(at(fields, TURN_REAL), at(fields, TURN_IMAG)), at(fields, TURN_WEIGHT)
-    if at(fields, COUNT) == 1:
-        turn, weight = 0j, 0.0
-    elif not at(fields, SKIPPED):
-        change, usual = phase - at(fields, PHASE), _mean_turn(turn, weight)
-        is_jump = usual != 0 and math.cos(change - usual) < math.cos(_LEAST_JUMP)
-        turn = _TURN_FORGETTING * turn + cmath.rect(1.0 - is_jump, change)
-        weight = _TURN_FORGETTING * weight + 1
-    fields[TURN_REAL], fields[TURN_IMAG] = turn.real, turn.imag
-    fields[TURN_WEIGHT], fields[PHASE] = weight, phase
-    return _mean_turn(turn, weight)
-
-
 @kernel
 def _synthesise(grid: Grid, cells: np.ndarray, num_views: int, scratch: CellScratch) -> None:
-    """From cells to rows, in place, with the scratch's powers as gains."""
+    """From cells to rows, in place."""
     fill_taper(scratch, inverse_scale(grid))
     for view in range(num_views):
-        from_cells(grid, cells, view, scratch.powers, scratch.taper, scratch.work, cells)
+        from_cells(grid, cells, view, None, scratch.taper, scratch.work, cells)
 
 
 @inline
@@ -142,68 +67,99 @@ def _analyse(grid: Grid, rows: np.ndarray, num_views: int, buffers: Buffers) -> 
     return median
 
 
+@kernel
+def _analyse_expected(grid: Grid, size: int, num_views: int, gain: float, buffers: Buffers) -> None:
+    fill_taper(buffers.scratch, gain * forward_scale(grid))
+    _analyse(grid, part(buffers.expected, 0, (size,)), num_views, buffers)
+
+
 @inline
-def _coast(grid: Grid, memory: Memory, buffers: Buffers, size: int, num_views: int) -> None:
-    """Take the expected estimate for each missing one, or start again if there is too little to go on."""
+def _analyse_aligned(
+    grid: Grid, rows: np.ndarray, num_views: int, gain: float, timing: float, buffers: Buffers
+) -> float:
+    """The taper takes out the first UE antenna's phase, which is usually that of the others too."""
+    first, size = at(buffers.phasors, 0), grid.num_halves * grid.num_cells
+    factor = first.conjugate() * (gain * forward_scale(grid))
+    fill_ramp(-timing, factor, grid.num_subcarriers, buffers.scratch.taper)
+    median = _analyse(grid, rows, num_views, buffers)
+    for antenna in range(1, len(buffers.phasors)):
+        if at(buffers.phasors, antenna) != first:
+            scale(buffers.expected, antenna * size, size, first * at(buffers.phasors, antenna).conjugate())
+    return median
+
+
+@inline
+def _coast(grid: Grid, memory: PredictorMemory, buffers: Buffers, size: int, num_views: int) -> None:
+    """Let the expected estimate stand in for each missing one, or start again after too many.
+
+    A stand-in gets an estimate's power, or the filters would take the rhythm of the gaps for fading.
+    """
     fields = memory.fields
-    if at(fields, SKIPPED) > (_MOST_SKIPPED if at(fields, COUNT) > NUM_TAPS else 0):
+    if at(fields, SKIPPED) > _MOST_SKIPPED or not at(fields, COUNT):
         fields[COUNT] = fields[SKIPPED] = 0
     for _ in range(int(at(fields, SKIPPED))):
-        fill_taper(buffers.scratch, forward_scale(grid))
-        _analyse(grid, part(buffers.expected, 0, (size,)), num_views, buffers)
-        filter_cells(memory, buffers, num_views, at(fields, NOISE), 0.0, False)
-        to_wiener_gains(buffers.scratch.powers, 0.0, num_views)
+        gain = 1 / math.sqrt(max(energy_of(buffers.expected, size) / size, _FAINTEST))
+        _analyse_expected(grid, size, num_views, gain, buffers)
+        fields[COUNT] = min(at(fields, COUNT) + 1, NUM_TAPS + 1)
+        filter_cells(grid, memory, buffers, num_views, at(fields, NOISE), 0.0, False)
         _synthesise(grid, buffers.expected, num_views, buffers.scratch)
 
 
 @kernel
-def _scale_columns(source: np.ndarray, ramp: np.ndarray, length: int, out: np.ndarray) -> None:
-    for column in range(0, length, LANES):
-        phasors = load(ramp, column)
-        for place in range(column, len(out), length):
-            store_first(
-                out, place, length - column, times(load_first(source, place, length - column), phasors)
-            )
+def _undo_alignment(grid: Grid, rows: np.ndarray, buffers: Buffers, out: np.ndarray) -> None:
+    """Multiply by the scratch's taper, and by each UE antenna's phasor."""
+    length, size = grid.num_subcarriers, len(out) // len(buffers.phasors)
+    factors = buffers.scratch.work
+    for antenna in range(len(buffers.phasors)):
+        for column in range(0, length, LANES):
+            store(factors, column, load(buffers.scratch.taper, column) * at(buffers.phasors, antenna))
+        for start in range(antenna * size, (antenna + 1) * size, length):
+            for column in range(0, length, LANES):
+                entries = times(load_first(rows, start + column, length - column), load(factors, column))
+                store_first(out, start + column, length - column, entries)
 
 
 @kernel
-def update(grid: Grid, memory: Memory, rows: np.ndarray, power: float, out: np.ndarray) -> None:
+def update(grid: Grid, memory: PredictorMemory, rows: np.ndarray, power: float, out: np.ndarray) -> None:
     """Take a flat estimate whose mean power `is_safe`, and write the prediction. `out` may be `rows`."""
     fields, buffers, length = memory.fields, buffers_of(grid, memory), grid.num_subcarriers
     scratch, num_views, amplitude = buffers.scratch, len(rows) // (grid.num_beams * length), math.sqrt(power)
+    starts_with_gap = at(fields, COUNT) == 1 and at(fields, SKIPPED) > 1
     _coast(grid, memory, buffers, len(rows), num_views)
-    alignment = _align(grid, rows, power, buffers) if at(fields, COUNT) else _Alignment(0.0, 0.0, 0.0, 0.0)
+    timing, change, coherence, innovation = align(grid, fields, rows, power, buffers)
+    if at(fields, SKIPPED):
+        _analyse_expected(grid, len(rows), num_views, 1.0, buffers)
+        add_to_stand_ins(memory, buffers, -1.0)
+    floor = delay_floor(grid, rows, 1 / amplitude, scratch.work)
+    median = _analyse_aligned(grid, rows, num_views, 1 / amplitude, timing, buffers)
+    if at(fields, SKIPPED):
+        add_to_stand_ins(memory, buffers, 1.0)
 
-    floor = delay_floor(grid, rows, num_views, 1 / amplitude, scratch)
-    _fill_ramp(
-        -alignment.timing,
-        cmath.rect(forward_scale(grid) / amplitude, -alignment.phase),
-        length,
-        scratch.taper,
+    # The noise is no more than what the prediction missed, which also shows it where the delays do not.
+    noise = min(
+        white_noise(grid, floor, median, scratch.powers, num_views) or min(median, innovation / 2), innovation
     )
-    median = _analyse(grid, rows, num_views, buffers)
-    noise = measured = white_noise(floor, median)
-    if at(fields, COUNT):
-        # The noise is no more than what the prediction missed, which also shows it where the delays do not.
-        noise = min(measured or min(median, alignment.innovation / 2), alignment.innovation)
-        if _is_sudden_change(memory, buffers, num_views, noise, alignment.coherence):
-            fields[COUNT] = 0
-    if not at(fields, COUNT):
-        noise = measured if measured > _CLEAR_NOISE else 0.0
+    if starts_with_gap and coherence < _LEAST_ACROSS_GAP * (1 - noise) ** 2:
+        fields[COUNT] = 0
+    if at(fields, COUNT) and _is_sudden_change(memory, buffers, num_views, noise, coherence):
+        fields[COUNT] = 0
     fields[COUNT], fields[NOISE] = min(at(fields, COUNT) + 1, NUM_TAPS + 1), noise
 
     is_first, result = at(fields, COUNT) == 1, buffers.expected
     if is_first:
         start_history(memory, buffers)
     else:
-        filter_cells(memory, buffers, num_views, noise, alignment.innovation, True)
-    to_wiener_gains(scratch.powers, noise * is_first, num_views)
+        missed = max(innovation - 2 * noise, 0.0) / (at(fields, SKIPPED) + 1)
+        filter_cells(grid, memory, buffers, num_views, noise, missed, True)
     _synthesise(grid, buffers.expected, num_views, scratch)
     if at(fields, AHEAD) != 1 and not is_first:
         result = buffers.spare
         _synthesise(grid, result, num_views, scratch)
 
-    phase = alignment.phase + _steady_turn(fields, alignment.phase) * at(fields, AHEAD)
-    _fill_ramp(alignment.timing, cmath.rect(amplitude, phase), length, scratch.taper)
-    _scale_columns(result, scratch.taper, length, out)
+    # Every aligned estimate has unit power, so any more is the error of an unstable filter.
+    gain = amplitude / math.sqrt(max(energy_of(result, len(rows)) / len(rows), 1.0))
+    fill_ramp(
+        timing, cmath.rect(gain, steady_turn(fields, change) * at(fields, AHEAD)), length, scratch.taper
+    )
+    _undo_alignment(grid, result, buffers, out)
     fields[SKIPPED] = 0

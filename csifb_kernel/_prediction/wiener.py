@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compute.jit import inline, kernel
-from .._compute.lanes import (
+from .._compute.simd.lanes import (
     TINY,
     add_parts,
     both,
@@ -23,15 +23,28 @@ from .._compute.lanes import (
     fill,
     inverse_root,
     larger_parts,
+    swap_parts,
     times,
     times_conjugate,
 )
-from .._compute.vector import LANES, Vector, load, store, times_imag, times_parts, times_real, zero
+from .._compute.simd.vector import (
+    LINE,
+    Vector,
+    load,
+    store,
+    times_i,
+    times_imag,
+    times_parts,
+    times_real,
+    zero,
+)
+from .state import COVARIANCE_SLOTS
 
 _LOADING = 1e-4  # of a cell's own power. It keeps float32 stable, and more costs accuracy at high SNR
 _FRACTION_DIGITS = 6
 
 Taps = tuple[Vector, Vector, Vector, Vector]  # for x0 to x3
+Halves = tuple[Vector, Vector]  # of a complex product, which are joined after the sum to spare shuffles
 
 
 class Covariance(NamedTuple):
@@ -55,39 +68,69 @@ class Filter(NamedTuple):
     turn: Vector  # its phase is what the mean Doppler shift adds in one interval
 
 
-@inline
-def no_products() -> Covariance:
-    return Covariance(zero(), zero(), zero(), zero(), zero(), zero(), zero(), zero(), zero(), zero())
+class Products(NamedTuple):
+    """One snapshot, summed over the views, with the terms together that the symmetry makes equal."""
+
+    outer: Vector  # |x0|^2 + |x3|^2, with the squares of the two parts apart
+    inner: Vector  # |x1|^2 + |x2|^2
+    r01: Halves  # with r23
+    r12: Halves
+    r02: Halves  # with r13
+    r03: Halves
 
 
 @inline
-def add_products(sums: Covariance, x: Taps) -> Covariance:
-    """Add one view's snapshot. The diagonal keeps the squares of the two parts apart."""
+def no_products() -> Products:
+    none = zero(), zero()
+    return Products(zero(), zero(), none, none, none, none)
+
+
+@inline
+def _add_product(sums: Halves, newer: Vector, older: Vector) -> Halves:
+    return sums[0] + times_parts(newer, older), sums[1] + times_parts(swap_parts(newer), older)
+
+
+@inline
+def add_products(sums: Products, x: Taps) -> Products:
     x0, x1, x2, x3 = x
-    return Covariance(
-        sums.r00 + times_parts(x0, x0),
-        sums.r11 + times_parts(x1, x1),
-        sums.r22 + times_parts(x2, x2),
-        sums.r33 + times_parts(x3, x3),
-        sums.r01 + times_conjugate(x0, x1),
-        sums.r12 + times_conjugate(x1, x2),
-        sums.r23 + times_conjugate(x2, x3),
-        sums.r02 + times_conjugate(x0, x2),
-        sums.r13 + times_conjugate(x1, x3),
-        sums.r03 + times_conjugate(x0, x3),
+    return Products(
+        sums.outer + times_parts(x0, x0) + times_parts(x3, x3),
+        sums.inner + times_parts(x1, x1) + times_parts(x2, x2),
+        _add_product(_add_product(sums.r01, x0, x1), x2, x3),
+        _add_product(sums.r12, x1, x2),
+        _add_product(_add_product(sums.r02, x0, x2), x1, x3),
+        _add_product(sums.r03, x0, x3),
     )
 
 
 @inline
-def first_covariance(sums: Covariance, count: int, num_views: int) -> Covariance:
-    """From a snapshot of only two or three estimates. The taps that it says nothing of come out as zero."""
+def _joined(sums: Halves, gain: float) -> Vector:
+    """`gain` times the sum of newer * conj(older)."""
+    real, imag = sums[0] + swap_parts(sums[0]), swap_parts(sums[1]) - sums[1]
+    return times_parts(real, fill(gain, 0.0)) + times_parts(imag, fill(0.0, gain))
+
+
+@inline
+def first_covariance(sums: Products, count: int, num_views: int) -> Covariance:
+    """From a snapshot of two estimates as (x0, x1, x1, x1), or of three as (x0, x1, x1, x2).
+
+    The taps that it says nothing of come out as zero.
+    """
     mean, none = 0.5 / num_views, zero()
+    outer, inner, far = (
+        add_parts(sums.outer) * mean,
+        add_parts(sums.inner) * mean,
+        _joined(sums.r03, 2 * mean),
+    )
     if count == 2:
-        power = add_parts(sums.r00 + sums.r11) * mean
-        return Covariance(power, power, power, power, sums.r01 * (2 * mean), none, none, none, none, none)
-    outer, inner = add_parts(sums.r00 + sums.r22) * mean, add_parts(sums.r11) * (2 * mean)
-    near = (sums.r01 + sums.r12) * mean
-    return Covariance(outer, inner, outer, outer, near, near, none, sums.r02 * (2 * mean), none, none)
+        return Covariance(outer, outer, outer, outer, far, none, none, none, none, none)
+    near = _joined(sums.r01, mean)
+    return Covariance(outer, inner, outer, outer, near, near, none, far, none, none)
+
+
+@inline
+def _first_slot(cell: int) -> int:
+    return cell + (COVARIANCE_SLOTS - 1) * (cell & -LINE)
 
 
 @inline
@@ -97,16 +140,16 @@ def _blend(covariances: np.ndarray, place: int, value: Vector, keep: float) -> V
 
 
 @inline
-def learn(covariances: np.ndarray, start: int, sums: Covariance, share: float, num_views: int) -> Covariance:
+def learn(covariances: np.ndarray, cell: int, sums: Products, share: float, num_views: int) -> Covariance:
     """Give a snapshot that share of the running mean, whose symmetry leaves five slots to store."""
-    mean, keep = 0.5 * share / num_views, 1 - share
-    outer, inner = add_parts(sums.r00 + sums.r33), add_parts(sums.r11 + sums.r22)
+    start, mean, keep = _first_slot(cell), 0.5 * share / num_views, 1 - share
+    outer, inner = add_parts(sums.outer), add_parts(sums.inner)
     powers = times_parts(outer, fill(mean, 0.0)) + times_parts(inner, fill(0.0, mean))
     powers = _blend(covariances, start, powers, keep)
-    r01 = _blend(covariances, start + LANES, (sums.r01 + sums.r23) * mean, keep)
-    r12 = _blend(covariances, start + 2 * LANES, sums.r12 * (2 * mean), keep)
-    r02 = _blend(covariances, start + 3 * LANES, (sums.r02 + sums.r13) * mean, keep)
-    r03 = _blend(covariances, start + 4 * LANES, sums.r03 * (2 * mean), keep)
+    r01 = _blend(covariances, start + LINE, _joined(sums.r01, mean), keep)
+    r12 = _blend(covariances, start + 2 * LINE, _joined(sums.r12, 2 * mean), keep)
+    r02 = _blend(covariances, start + 3 * LINE, _joined(sums.r02, mean), keep)
+    r03 = _blend(covariances, start + 4 * LINE, _joined(sums.r03, 2 * mean), keep)
     outer, inner = times_real(both(1.0), powers), times_imag(both(1.0), powers)
     return Covariance(outer, inner, inner, outer, r01, r12, r01, r02, r02, r03)
 
@@ -137,19 +180,32 @@ def solve(r: Covariance, loading: float) -> Filter:
 
 
 @inline
-def apply(taps: Taps, x: Taps) -> Vector:
-    return times(x[0], taps[0]) + times(x[1], taps[1]) + times(x[2], taps[2]) + times(x[3], taps[3])
+def _three_taps(taps: Taps, x: Taps) -> Vector:
+    real = times_real(x[0], taps[0]) + times_real(x[1], taps[1]) + times_real(x[2], taps[2])
+    return real + times_i(times_imag(x[0], taps[0]) + times_imag(x[1], taps[1]) + times_imag(x[2], taps[2]))
 
 
 @inline
-def one_step(wiener: Filter, x: Taps) -> Vector:
-    return times(x[0], wiener.a1) + times(x[1], wiener.a2) + times(x[2], wiener.a3)
+def apply(taps: Taps, x: Taps) -> Vector:
+    return _three_taps(taps, x) + times(x[3], taps[3])
+
+
+@inline
+def one_step(wiener: Filter, share: float, x: Taps) -> Vector:
+    """The next value, with that share of the newest mixed in."""
+    return _three_taps(with_newest((wiener.a1, wiener.a2, wiener.a3, zero()), share), x)
 
 
 @inline
 def _unit(phasor: Vector) -> Vector:
     phasor = phasor + fill(1e-12, 0.0)
     return times_parts(phasor, inverse_root(add_parts(times_parts(phasor, phasor))))
+
+
+@inline
+def learnt_turn(covariances: np.ndarray, cell: int) -> Vector:
+    """The phasor of what each cell's mean Doppler shift adds in one interval."""
+    return _unit(load(covariances, _first_slot(cell) + LINE))
 
 
 @kernel

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from csifb_kernel import CsifbError, Decoder, Encoder
 from csifb_kernel._codecs.adaptive.bitstream import range_coder
 from csifb_kernel._codecs.adaptive.learning import layers_of
+from csifb_kernel._compute.structs.arena import HEAP
 from csifb_trainer import sgcs, train
 from tests.plain_adaptive import PlainAdaptive
 from tests.support import ARRAY, KINDS, downlink, error_db, gaussian, round_trip, trained, uplink
@@ -40,7 +41,7 @@ def test_the_range_coder_needs_no_more_bits_than_the_information(intervals, at_t
         (65536 - size if at_the_top else min(start, 65536 - size), size) for start, size in intervals
     ]
     bits = math.ceil(sum(math.log2(65536 / size) for _, size in intervals) + 1e-3)
-    out, tape = np.empty(-(-bits // 8), np.uint8), range_coder.new_tape(bits)
+    out, tape = np.empty(-(-bits // 8), np.uint8), range_coder.new_tape(HEAP, bits)
     writer = range_coder.start_writing(tape, bits)
     for interval in intervals:
         writer = range_coder.put(writer, tape, *interval, 16)
@@ -56,9 +57,9 @@ def test_the_range_coder_needs_no_more_bits_than_the_information(intervals, at_t
 @given(st.integers(2**40, 2**48), st.integers(0, 12 << 12), st.integers(32768, 65500))
 def test_the_decoder_stops_early_only_where_zeros_would_follow(width, budget, size):
     least_width = int(width * 2 ** (-budget / 4096))
-    assert not range_coder.has_only_firsts((least_width, width, 0), budget)
-    assert range_coder.has_only_firsts((least_width // 2, width, 0), budget)
-    reader, tape = (int(least_width * 0.9999), width, 0), np.full(40, 255)
+    assert not range_coder.has_only_firsts(range_coder.RangeReader(least_width, width, 0), budget)
+    assert range_coder.has_only_firsts(range_coder.RangeReader(least_width // 2, width, 0), budget)
+    reader, tape = range_coder.RangeReader(int(least_width * 0.9999), width, 0), np.full(40, 255)
     for _ in range(min(budget // range_coder.cost_of_frequency(size), 200)):
         assert range_coder.lies_below(reader, size)
         reader = range_coder.take(reader, tape, 0, size, 16)
@@ -66,7 +67,11 @@ def test_the_decoder_stops_early_only_where_zeros_would_follow(width, budget, si
 
 @given(st.integers(0, 60_000), st.integers(0, 2))
 def test_golomb_codes_take_the_bits_that_they_claim(value, order):
-    bits, out, tape = range_coder.golomb_bits(value, order), np.zeros(5, np.uint8), range_coder.new_tape(40)
+    bits, out, tape = (
+        range_coder.golomb_bits(value, order),
+        np.zeros(5, np.uint8),
+        range_coder.new_tape(HEAP, 40),
+    )
     range_coder.put_golomb(range_coder.start_writing(tape, bits), tape, value, order)
     range_coder.finish(tape, bits, out)
     reader, taken = range_coder.take_golomb(range_coder.start_reading(out, bits, tape), tape, order)
@@ -75,7 +80,7 @@ def test_golomb_codes_take_the_bits_that_they_claim(value, order):
 
 def test_costs_bound_the_information_tightly_from_above():
     frequencies = np.arange(1, 65536)
-    excess = range_coder.costs_of(frequencies) - 4096 * np.log2(65536 / frequencies)
+    excess = [*map(range_coder.cost_of_frequency, frequencies.tolist())] - 4096 * np.log2(65536 / frequencies)
     assert 1 - 1e-6 <= excess.min() <= excess.max() < 2.01
 
 
@@ -109,7 +114,7 @@ def test_there_is_no_dense_path():
 @pytest.mark.parametrize("subband", [1, 3, 5, 13])
 def test_directions_are_dominant_singular_vectors_in_phase_with_the_wideband_one(subband):
     channels = downlink((3, 5), 13)
-    directions = layers_of(channels[:, None], (3, 5), subband, 1)[:, 0]
+    directions = layers_of(channels[:, None], (3, 5), subband, 1, 0.0)[:, 0]
     assert_allclose(np.mean(np.abs(directions) ** 2, axis=1), 1, rtol=1e-4)
     assert np.median(sgcs(channels, np.repeat(directions, subband, axis=2)[..., :13], subband)) > 0.9999
     overlaps = np.einsum("sa,sab->sb", np.linalg.svd(directions)[0][..., 0].conj(), directions)

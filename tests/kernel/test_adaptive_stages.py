@@ -6,18 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from csifb_kernel import Encoder
-from csifb_kernel._codecs.adaptive.learning import SYMBOL, Tracer, precisions, timings_of
-from csifb_kernel._codecs.adaptive.transform.noise import measure_noise, new_denoiser, shrink
-from csifb_kernel._codecs.adaptive.transform.rates import Rates
-from csifb_kernel._codecs.adaptive.transform.steering import find_steering, new_panel
-from csifb_kernel._compute.buffers import aligned, zeros
+from csifb_kernel import Encoder, Model
+from csifb_kernel._codecs.adaptive.learning import SYMBOL, Tracer, timings_of
+from csifb_kernel._codecs.adaptive.transform.side_info import Rates
+from csifb_kernel._codecs.adaptive.transform.steering import Panel, find_steering, steer_covariance
 from csifb_kernel._compute.jit import compiled
-from csifb_kernel._compute.structs import pack, unpack
 from tests.plain_adaptive import PlainAdaptive, RangeDecoder, unit
-from tests.support import downlink, gaussian, moving, panel_model, plain_layers, trained
-
-shrink = compiled(shrink)
+from tests.support import downlink, gaussian, moving, panel_model, plain_layers, resealed, trained
 
 
 def sent(model, h, bits, rank=None):
@@ -27,6 +22,14 @@ def sent(model, h, bits, rank=None):
     return plain, frame, values
 
 
+def leaving_noise_in(model):
+    """As small models of earlier releases do, so that the coefficients are those of the plain transform."""
+    data, noise_flag_at = bytearray(model.to_bytes()), 48
+    noise_share_at = model._codec.parameters.delay_basis.exponents.start - 8
+    data[noise_flag_at], data[noise_share_at : noise_share_at + 4] = 0, np.float32(0.01).tobytes()
+    return Model(resealed(data))
+
+
 def untimed(plain, h, timing):
     ramp = np.exp(2j * np.pi * (timing % SYMBOL) / SYMBOL * (np.arange(h.shape[1]) - (h.shape[1] - 1) / 2))
     return h * ramp * plain.calibration.conj()[:, None] / np.linalg.norm(h)
@@ -34,13 +37,13 @@ def untimed(plain, h, timing):
 
 @pytest.mark.parametrize(("array", "subcarriers"), [((4, 2), 15), ((3, 5), 8), ((9, 1), 3)])
 def test_the_encoder_rounds_the_transform_and_the_decoder_gets_every_index(array, subcarriers):
-    model = trained(array, subcarriers, 3000, codec="adaptive")
+    model = leaving_noise_in(trained(array, subcarriers, 3000, codec="adaptive"))
     channels = [gaussian(*model.shape), np.eye(*model.shape), *downlink(array, subcarriers)]
     for h, bits in zip(channels, [3000, 999, 512, 200, 33] * 3, strict=False):
         plain, (timing, _, classes), values = sent(model, h, bits)
         tensor = untimed(plain, h, timing).reshape(*array, -1)
         exact = np.einsum("xi,yj,ck,xyc->ijk", *map(np.conj, plain.bases(classes)), tensor).ravel()
-        *_, nonzeros, in_steps = Tracer(model._codec).trace(h[None].astype(np.complex64), bits, 1)
+        *_, nonzeros, in_steps = Tracer(model).trace(h[None].astype(np.complex64), bits, 1)
         assert_array_equal(np.flatnonzero(values), np.sort(nonzeros.position))
         assert_allclose(in_steps / np.linalg.norm(in_steps), unit(exact[nonzeros.position]), atol=3e-5)
         for part, indices in ((np.real, nonzeros.real), (np.imag, nonzeros.imag)):
@@ -49,7 +52,7 @@ def test_the_encoder_rounds_the_transform_and_the_decoder_gets_every_index(array
 
 
 def test_the_classes_have_the_least_misfit_and_cost():
-    model = trained((3, 5), 8, 3000, codec="adaptive")
+    model = leaving_noise_in(trained((3, 5), 8, 3000, codec="adaptive"))
     for h in downlink((3, 5), 8)[:10]:
         plain, (timing, _, classes), _ = sent(model, h, 120)
         tensor = (untimed(plain, h, timing) @ plain.delay_basis.conj()).reshape(3, 5, 8)
@@ -57,7 +60,9 @@ def test_the_classes_have_the_least_misfit_and_cost():
             rows = np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
             covariance = rows @ rows.conj().T - plain.noise * np.eye(len(rows)) / len(rows)
             costs = 800 / 120**2 * -np.log2(plain.tables[("x", "y", "delay")[axis]][1])
-            matrices, constants = precisions(bases, 2 ** (attenuations[0] / -4), model._codec.settings.water)
+            shares, water = 2 ** (attenuations[0] / -4), model._codec.parameters.settings.water
+            variances = shares / shares.sum(axis=1, keepdims=True) + water / len(rows)
+            matrices, constants = bases / variances[:, None] @ bases.conj().mT, np.log(variances).sum(axis=1)
             assert classes[axis] == np.argmin(
                 np.einsum("kij,ji->k", matrices, covariance / covariance.trace()).real + constants + costs
             )
@@ -65,7 +70,9 @@ def test_the_classes_have_the_least_misfit_and_cost():
 
 @compiled
 def steering_of(panel, rates, triangle, lags):
-    return find_steering(panel, rates, triangle, 1, lags)
+    steering = find_steering(panel, rates, triangle, 1, lags)
+    steer_covariance(panel, steering, triangle)
+    return steering
 
 
 @pytest.mark.parametrize("beam", [0, 3, 13])
@@ -74,7 +81,10 @@ def test_the_covariance_is_steered_as_the_rows_will_be(beam):
     lower, steered = np.tril_indices(5), rows * np.exp(-2j * np.pi * beam / 16 * np.arange(5))[:, None]
     triangle = (rows @ rows.conj().T)[lower].astype(np.complex64)
     rates = Rates(np.zeros(16, np.int32), (0, 0, 0, 0), 0.0)
-    assert steering_of(new_panel(5, 1, np.ones(5), 4), rates, triangle, np.empty(5, np.complex64)) == beam
+    panel = Panel(
+        5, 1, np.ones(5, np.complex64), np.exp(2j * np.pi * np.arange(16) / 16).astype(np.complex64)
+    )
+    assert steering_of(panel, rates, triangle, np.empty(5, np.complex64)) == beam
     assert_allclose(triangle, (steered @ steered.conj().T)[lower], atol=1e-4)
 
 
@@ -98,57 +108,6 @@ def test_the_timing_of_a_lone_path_is_its_delay(timing, num_antennas, num_subcar
         -2j * np.pi * timing / SYMBOL * np.arange(num_subcarriers)
     )
     assert (timings_of(channel.astype(np.complex64), lag)[0] - timing + 2) % SYMBOL <= 4
-
-
-@given(st.integers(1, 9), st.integers(1, 19), st.integers(0, 3))
-def test_shrinking_applies_wiener_gains(num_rows, width, spare):
-    matrix, noise = gaussian(num_rows, width + spare) * np.float32(0.7) ** np.arange(width + spare), 0.02
-    values = aligned(matrix.ravel(), shape=(matrix.size + 8,))
-    shrink((values, 0, width + spare), num_rows, width, noise, 1.5, zeros(40))
-    energies = np.abs(matrix[:, :width]) ** 2
-    beams, delays = ((energies - noise).sum(axis).clip(0) for axis in (1, 0))
-    variances = 0.8 * (noise + np.outer(beams, delays) / max((energies - noise).sum(), 1e-6)) + 0.2 * energies
-    matrix[:, :width] *= 1.5 * np.maximum(1 - noise / variances, 0.02)
-    assert_allclose(values[: matrix.size], matrix.ravel(), atol=1e-4)
-
-
-@compiled
-def measured(denoiser, values, width, beyond):
-    return measure_noise(unpack(denoiser), (values, 0, width), len(values) // width, width, beyond)
-
-
-def plain_noise(tensor, head, num_columns, beyond):
-    """For [x, y, delay]."""
-    energies, width = np.abs(tensor) ** 2, tensor.shape[2]
-    weakest = energies[len(tensor) // 2 :, tensor.shape[1] // 2 :]
-    far, late, early = (
-        weakest[..., width // 2 :],
-        weakest[..., head // 2 : head],
-        weakest[..., head // 4 : head // 2],
-    )
-    noise = beyond = min(beyond, far.mean() * (1 + 1.5 / np.sqrt(far.size)))
-    if early.mean() < 1.6 * late.mean():
-        noise = max(noise, late.mean() * (1 - 2 / np.sqrt(late.size)))
-    share = tensor[..., 0].size * (noise * width + beyond * (num_columns - width))
-    return (noise, share) if energies.mean() > 1.3 * noise and share < 0.92 else (0, 0)
-
-
-@pytest.mark.parametrize("panel", [(8, 8), (5, 3), (16, 1)])
-@pytest.mark.parametrize(
-    ("kind", "share"), [("white", 0.1), ("white", 0.6), ("smoothed", 0.1), ("no signal", 1)]
-)
-def test_noise_is_measured_in_the_weakest_beams_and_the_empty_delays(panel, kind, share):
-    (head, width, num_columns), num_rows = (16, 24, 60), panel[0] * panel[1]
-    signal = gaussian(*panel, width, seed=1) * np.exp(-2.0 * np.indices((*panel, width)).sum(axis=0))
-    noise = share / (num_rows * (width if kind == "smoothed" else num_columns))
-    tensor = unit(signal) * np.sqrt(1 - share) + gaussian(*panel, width) * np.sqrt(noise / 2)
-    beyond, denoiser = (
-        noise * (kind != "smoothed"),
-        pack(new_denoiser(panel, num_rows, num_columns, head, 0.1)),
-    )
-    found = measured(denoiser, aligned(tensor.ravel()), width, beyond)
-    assert found == pytest.approx(plain_noise(tensor, head, num_columns, beyond), rel=1e-4)
-    assert found[1] == pytest.approx(0 if kind == "no signal" else share, rel=0.5)
 
 
 @pytest.mark.parametrize(("num_subcarriers", "late"), [(160, 14), (160, 26), (64, 16)])

@@ -11,7 +11,7 @@ from numba.core import event
 from numpy.testing import assert_array_equal
 
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
-from tests.support import MAX_BITS, downlink, gaussian
+from tests.support import MAX_BITS, downlink, gaussian, import_extra
 
 H = downlink()[0]
 
@@ -142,7 +142,7 @@ def test_tensors_that_numpy_cannot_take_are_resolved(model):
 
 
 def test_real_tensors_work(model):
-    tensor = pytest.importorskip("torch").tensor(H.conj(), requires_grad=True).conj()
+    tensor = import_extra("torch").tensor(H.conj(), requires_grad=True).conj()
     assert Encoder(model).encode(tensor, 64) == Encoder(model).encode(H, 64)
 
 

@@ -3,12 +3,13 @@
 import errno
 import importlib.util
 import os
+import pkgutil
 import shutil
 
 import numba
 import pytest
 
-from csifb_kernel._compute import cache
+from csifb_kernel._compute.compiler import cache
 from tests.support import ROOT, run_python
 
 SOURCE = """
@@ -21,7 +22,7 @@ def double(number):
 RELEASE = """
 from typing import NamedTuple
 from ._compute.jit import cached_kernel
-from ._compute.structs import pack, unpack
+from ._compute.structs.packing import pack, unpack
 
 class State(NamedTuple):
     number: int
@@ -107,9 +108,12 @@ def test_a_new_build_removes_the_entries_of_older_ones(start, tmp_path, monkeypa
 
 
 def test_the_tag_follows_numbas_version():
-    code = (
-        "import numba; numba.__version__ += '1'; from csifb_kernel._compute.cache import *; print(BUILD_TAG)"
-    )
+    code = """
+import numba
+numba.__version__ += "1"
+from csifb_kernel._compute.compiler.cache import BUILD_TAG
+print(BUILD_TAG)
+"""
     assert run_python(code).strip() != cache.BUILD_TAG == cache._build_tag()
 
 
@@ -123,3 +127,22 @@ def test_a_users_cached_function_follows_an_upgrade(tmp_path):
         (tmp_path / "csifb_kernel" / "small.py").write_text(RELEASE.format(release))
         outputs.append(run_python("import user", cwd=tmp_path, PYTHONDONTWRITEBYTECODE="1").strip())
     assert outputs == ["1 compiled", "1 cached", "2 compiled"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "_api.jitted.StreamState",
+        "_api.predictor.PredictorState",
+        "_api.reporter.ReporterState",
+        "_codecs.memory.Memory",
+        "_codecs.memory.StreamMemory",
+        "_compute.methods._TupleWithMethods",
+        "_compute.structs._PackedType",
+        "_compute.structs._StructType",
+        "_compute.structs.packing._PackedType",
+        "_compute.structs.packing._StructType",
+    ],
+)
+def test_the_types_in_users_caches_from_every_release_can_be_found(name):
+    assert isinstance(pkgutil.resolve_name(":".join(f"csifb_kernel.{name}".rsplit(".", 1))), type)

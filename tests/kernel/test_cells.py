@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from csifb_kernel._compute.buffers import zeros
 from csifb_kernel._compute.jit import compiled
-from csifb_kernel._compute.structs import pack, unpack
-from csifb_kernel._dsp import cells, noise
+from csifb_kernel._compute.structs.arena import HEAP
+from csifb_kernel._compute.structs.buffers import zeros
+from csifb_kernel._compute.structs.packing import pack, unpack
+from csifb_kernel._dsp import cell_noise, cells
 from csifb_kernel._format.geometry import Geometry
 from tests.plain_prediction import PlainCells
 from tests.support import PANEL, error_db, gaussian, moving
@@ -19,34 +20,39 @@ SHAPES = [((16, 2), 52), ((8, 2), 22), ((3, 5), 13), ((1, 1), 1), ((4, 1), 8), (
 
 class State(NamedTuple):
     grid: cells.Grid
-    scratch: noise.CellScratch
+    scratch: cell_noise.CellScratch
 
 
 @compiled
 def there_and_back(packed, rows, spectra, out):
     grid, scratch = unpack(packed).grid, unpack(packed).scratch
     num_views = len(spectra) // grid.num_cells
-    noise.fill_taper(scratch, cells.forward_scale(grid))
-    median = noise.analyse_views(grid, rows, num_views, scratch, spectra)
-    noise.fill_taper(scratch, cells.inverse_scale(grid))
+    cell_noise.fill_taper(scratch, cells.forward_scale(grid))
+    median = cell_noise.analyse_views(grid, rows, num_views, scratch, spectra)
+    cell_noise.fill_taper(scratch, cells.inverse_scale(grid))
     for view in range(num_views):
         cells.from_cells(grid, spectra, view, None, scratch.taper, scratch.work, out)
     return median
 
 
 @compiled
-def denoise_and_rank(packed, rows, power, out, places):
+def denoise_and_rank(packed, rows, power, out, places, level=0.001):
     grid, scratch = unpack(packed).grid, unpack(packed).scratch
-    return noise.denoise(grid, rows, power, 0.01, scratch, (out, places))
+    floor = cell_noise.delay_floor(grid, rows, 1 / np.sqrt(power), scratch.work)
+    return cell_noise.denoise_cells(
+        grid, rows, power, floor, cell_noise.Expected(level, 0.0, 0.75), scratch, out, places
+    )[0]
 
 
-def denoise(packed, rows, power, out):
-    return denoise_and_rank(packed, rows, power, out, np.empty(2 * packed.tree.grid.num_beams, np.int32))
+def denoise(packed, rows, power, out, level=0.001):
+    return denoise_and_rank(
+        packed, rows, power, out, np.empty(2 * packed.tree.grid.num_beams, np.int32), level
+    )
 
 
 def set_up(array, h):
-    grid = cells.new_grid(Geometry(array, h.shape[-1]))
-    packed = pack(State(grid, noise.CellScratch(*map(zeros, noise.scratch_sizes(grid)))))
+    grid = cells.new_grid(Geometry(array, h.shape[-1]).sides, HEAP)
+    packed = pack(State(grid, cell_noise.new_cell_scratch(HEAP, grid)))
     return packed, PlainCells(grid, array), zeros(len(h) * grid.num_halves * grid.num_cells)
 
 
@@ -75,7 +81,7 @@ def back_in_two_halves(packed, spectra, num_views):
 @compiled
 def to_antennas(packed, rows, num_views):
     grid, scratch = unpack(packed).grid, unpack(packed).scratch
-    noise.fill_taper(scratch, 1.0)
+    cell_noise.fill_taper(scratch, 1.0)
     cells.beams_to_antennas(grid, rows, num_views, scratch.taper, scratch.work)
 
 
@@ -123,7 +129,20 @@ def test_the_strongest_beam_comes_first_and_the_weak_ones_last():
 )
 def test_what_shows_no_noise_is_left_alone(h):
     packed, plain, out = set_up(PANEL, h)
-    if denoise(packed, h.ravel(), np.mean(np.abs(h) ** 2), out):
-        assert_allclose(plain.from_beams(out, h), h, atol=1e-4)
-    else:
-        assert not out.any()
+    denoise(packed, h.ravel(), np.mean(np.abs(h) ** 2), out, level=0.012)
+    assert_allclose(plain.from_beams(out, h), h, atol=1e-4)
+
+
+@compiled
+def floor_of(packed, rows):
+    return cell_noise.delay_floor(unpack(packed).grid, rows, 1.0, unpack(packed).scratch.work)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 0, 1, 2]])
+def test_the_floor_is_the_mean_noise_of_all_ue_antennas(order):
+    powers = np.array([0, 0.1, 0.5, 1], np.float32)[order, None, None]
+    floors = []
+    for seed in range(20):
+        h = 3 + gaussian(4, 16, 52, seed=seed) * np.sqrt(powers / 2)
+        floors.append(floor_of(set_up(PANEL, h)[0], h.ravel()))
+    assert np.mean(floors) == pytest.approx(0.4, rel=0.12)

@@ -7,24 +7,30 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from csifb_kernel._compute import lanes, vector
-from csifb_kernel._compute.buffers import zeros
-from csifb_kernel._compute.dft import by_lines, from_bins, plan_dft, to_bins, work_size
+from csifb_kernel._codecs.pca.bins import from_bins, to_bins, work_size
+from csifb_kernel._codecs.pca.load.ordering import order_rows
+from csifb_kernel._codecs.pca.load.plans import plan_dft
+from csifb_kernel._codecs.pca.load.spectra import as_words
+from csifb_kernel._codecs.pca.load.tiling import Entries, pack_panels, pack_tiles
+from csifb_kernel._codecs.pca.panels import multiply_panels
+from csifb_kernel._codecs.pca.tiles import TILE_ROWS, multiply_tiles
 from csifb_kernel._compute.jit import compiled
-from csifb_kernel._compute.panels import multiply_panels, pack_panels
-from csifb_kernel._compute.products import (
+from csifb_kernel._compute.simd import lanes, vector
+from csifb_kernel._compute.simd.width import LANES, lanes_for
+from csifb_kernel._compute.structs.arena import HEAP
+from csifb_kernel._compute.structs.buffers import zeros
+from csifb_kernel._dsp.products import (
     correlate,
+    covariance_row,
     dot_parts,
     inner,
     multiply,
-    multiply_real,
+    multiply_parts,
     scale_rows,
     window_energy,
 )
-from csifb_kernel._compute.scaling import rescale
-from csifb_kernel._compute.tiles import TILE_ROWS, multiply_tiles
-from csifb_kernel._compute.tiling import order_rows, pack_tiles
-from csifb_kernel._compute.width import LANES, lanes_for
+from csifb_kernel._dsp.scaling import rescale
+from csifb_kernel._format.geometry import Sides
 from tests.support import gaussian
 
 SIDES = st.integers(1, 9)
@@ -32,9 +38,10 @@ LENGTHS = st.sampled_from([1, 2, 3, 13, 16, 25, 30, 49, 52, 160])
 to_bins, from_bins, multiply, multiply_panels, multiply_tiles, inner, rescale = map(
     compiled, (to_bins, from_bins, multiply, multiply_panels, multiply_tiles, inner, rescale)
 )
-correlate, dot_parts, multiply_real, scale_rows, window_energy = map(
-    compiled, (correlate, dot_parts, multiply_real, scale_rows, window_energy)
+correlate, dot_parts, multiply_parts, scale_rows, window_energy = map(
+    compiled, (correlate, dot_parts, multiply_parts, scale_rows, window_energy)
 )
+covariance_row = compiled(covariance_row)
 
 
 def every_operation(data, picks, words, out):
@@ -78,38 +85,58 @@ def test_width_follows_the_targets_features(features, lanes):
 
 
 def some_bins(size, share):
-    return np.random.default_rng(0).permutation(size)[: max(1, int(share * size))]
+    return np.random.default_rng(0).permutation(size)[: max(1, int(share * size))].astype(np.uint32)
 
 
 @given(SIDES, SIDES, LENGTHS, st.floats(0, 1))
 def test_dft_to_bins_matches_numpy(num_x, num_y, length, share):
     channel, bins = gaussian(num_x * num_y, length), some_bins(num_x * num_y * length, share)
-    plan, listed = plan_dft((num_x, num_y), length, bins, inverse=False)
-    work, out = zeros(work_size(*channel.shape)), zeros(len(listed))
+    plan, slots = plan_dft(Sides(num_x, num_y, length), bins, False, HEAP, HEAP)
+    work, out = zeros(work_size(*channel.shape)), zeros(len(plan.places))
     assert np.isnan(to_bins(plan, channel * np.complex64(np.nan), work, out))  # and leaves no trace
     assert to_bins(plan, channel, work, out) == pytest.approx(np.sum(np.abs(channel) ** 2), rel=1e-5)
     spectrum = np.fft.fftn(channel.reshape(num_x, num_y, length)).ravel()
-    assert set(listed) == set(bins)
-    assert_allclose(out, spectrum[listed], atol=3e-6 * np.abs(spectrum).max())
+    assert_allclose(out[slots[bins]], spectrum[bins], atol=3e-6 * np.abs(spectrum).max())
 
 
 @given(SIDES, SIDES, LENGTHS, st.floats(0, 1))
 def test_dft_from_bins_matches_numpy(num_x, num_y, length, share):
     mean, bins = gaussian(num_x * num_y, length), some_bins(num_x * num_y * length, share)
-    plan, listed = plan_dft((num_x, num_y), length, bins, inverse=True)
+    plan, slots = plan_dft(Sides(num_x, num_y, length), bins, True, HEAP, HEAP)
     spectrum, out = zeros(mean.size), np.empty_like(mean)
-    spectrum[bins] = gaussian(len(bins), seed=1)
-    from_bins(plan, spectrum[listed], by_lines(mean), 0.5, zeros(work_size(*mean.shape)), out)
+    listed, by_lines = (
+        zeros(len(plan.places)),
+        np.pad(mean, ((0, 0), (0, -length % 8))).reshape(len(mean), -1, 8),
+    )
+    spectrum[bins] = listed[slots[bins]] = gaussian(len(bins), seed=1)
+    from_bins(plan, listed, by_lines.swapaxes(0, 1).copy(), 0.5, zeros(work_size(*mean.shape)), out)
     expected = np.fft.ifftn(spectrum.reshape(num_x, num_y, length), norm="forward").reshape(mean.shape) + mean
     assert_allclose(out, expected / 2, atol=3e-6 * np.abs(expected).max())
 
 
-@given(st.integers(1, 50), st.integers(1, 50), st.sampled_from([np.tril, np.triu, np.copy]), st.data())
-def test_panel_product_matches_numpy_on_every_prefix(num_rows, num_columns, shape, data):
-    matrix, entries, out = shape(gaussian(num_rows, num_columns)), gaussian(num_columns), zeros(64)
-    rows, columns = data.draw(st.integers(1, num_rows)), data.draw(st.integers(1, num_columns))
-    multiply_panels(pack_panels(matrix), rows, columns, entries, out)
-    assert_allclose(out[:rows], matrix[:rows, :columns] @ entries[:columns], atol=1e-4)
+@given(st.integers(1, 50), st.integers(1, 50), st.sampled_from([0, 1, 3, 50]), st.booleans(), st.data())
+def test_panel_product_matches_numpy_on_every_prefix(num_rows, num_columns, reach, is_analysis, data):
+    given = (
+        np.triu(np.tril(gaussian(num_rows, num_rows)), 1 - reach)
+        if reach
+        else gaussian(num_rows, num_columns)
+    )
+    matrix, entries, out = given.conj() if is_analysis else given.T, gaussian(50), zeros(64)
+    rows, columns = (data.draw(st.integers(1, side)) for side in matrix.shape)
+    values = given[np.tril_indices(num_rows)] if reach else given
+    multiply_panels(
+        pack_panels(values, given.shape, reach, is_analysis, 0.5, HEAP), rows, columns, entries, out
+    )
+    assert_allclose(out[:rows], matrix[:rows, :columns] @ entries[:columns] / 2, atol=1e-4)
+
+
+def as_tiles(matrix, order):
+    rows, columns = matrix[order].nonzero()
+    entries = Entries(
+        rows.astype(np.uint32), columns.astype(np.uint16), as_words(matrix[order][rows, columns]), 0
+    )
+    targets = np.append(order, len(matrix) + np.arange(-len(order) % TILE_ROWS)).astype(np.uint32)
+    return pack_tiles(entries, targets, matrix.shape[1], np.uint16, HEAP, HEAP)
 
 
 @given(st.integers(1, 40), st.integers(1, 90), st.floats(0.02, 1), st.data())
@@ -119,7 +146,7 @@ def test_tiled_product_matches_numpy_on_every_prefix(num_rows, num_columns, dens
     rows, columns = data.draw(st.integers(1, num_rows)), data.draw(st.integers(1, num_columns))
     entries, out = gaussian(num_columns) * (np.arange(num_columns) < columns), zeros(num_rows + TILE_ROWS)
     order = np.random.default_rng(2).permutation(num_rows)
-    tiled = pack_tiles(order, num_columns, *matrix.nonzero(), matrix[matrix != 0])
+    tiled = as_tiles(matrix, order)
     multiply_tiles(tiled, rows, columns, entries, out)
     assert_allclose(out[order[:rows]], matrix[order[:rows]] @ entries, atol=1e-3)
 
@@ -130,7 +157,7 @@ def test_rows_with_the_same_columns_are_brought_together():
     matrix = rng.permutation(np.pad(patterns.repeat(TILE_ROWS, axis=0), ((0, 3), (0, 0))))
     order = order_rows(*matrix.nonzero())
     assert sorted(order) == np.flatnonzero(matrix.any(axis=1)).tolist()
-    tiled = pack_tiles(order, 60, *matrix.nonzero(), np.ones(matrix.sum()))
+    tiled = as_tiles(matrix, order)
     assert (len(tiled.whole.values), len(tiled.split.values)) == (10 * 8, 0)
 
 
@@ -177,9 +204,18 @@ def test_products_with_real_matrices_and_row_factors_match_numpy(rows, depth, co
         zeros((2, rows * columns)),
     )
     doubled = (right * np.complex64(1 + 1j)).ravel()
-    multiply_real((left.ravel(), 0, depth), (doubled, 0, columns), (out, 0, columns), (rows, depth, columns))
+    multiply_parts(
+        (left.ravel(), 0, depth), 1, (doubled, 0, columns), (out, 0, columns), (rows, depth, columns)
+    )
     scale_rows((out, 0, columns), gaussian(2), (scaled, 0, columns), rows, columns)
     assert_allclose(scaled, (left @ right * np.resize(gaussian(2), (rows, 1))).ravel(), atol=1e-4)
+
+
+@given(SIDES, st.integers(1, 4), st.integers(1, 20))
+def test_a_covariance_matches_numpy(side, num_blocks, length):
+    tensor, out = gaussian(num_blocks, side, length), zeros(side + 2)
+    covariance_row((tensor.ravel(), 0, side * length), side - 1, num_blocks, length, out, 1)
+    assert_allclose(out, [0, *np.einsum("bl,brl->r", tensor[:, -1], tensor.conj()), 0], atol=1e-4)
 
 
 def every_lane_operation(data, out):

@@ -2,8 +2,6 @@
 
 import os
 import signal
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -61,25 +59,10 @@ def test_a_new_file_gets_the_usual_mode_from_any_thread(old):
     assert old.with_name("new").stat().st_mode == old.stat().st_mode
 
 
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
-def test_a_signal_still_ends_the_process_and_leaves_no_draft(old, name):
-    code = f"""
-import signal
-from csifb_kernel._format.disk import replacing
-signal.signal(signal.{name}, signal.SIG_DFL)
-with replacing("file"), replacing("other"):
-    signal.raise_signal(signal.{name})
-"""
-    assert subprocess.run([sys.executable, "-c", code], cwd=old.parent).returncode == -signal.Signals[name]
-    assert contents(old.parent) == [b"old"]
-
-
-@pytest.mark.parametrize("handler", [signal.SIG_DFL, signal.SIG_IGN, print])
-def test_a_programs_own_handler_stays(old, handler):
-    before = signal.signal(signal.SIGTERM, handler)
+def test_writing_sets_no_signal_handler(old):
+    before = signal.signal(signal.SIGTERM, signal.SIG_DFL)
     try:
         with replacing(old):
-            assert (signal.getsignal(signal.SIGTERM) == handler) == (handler != signal.SIG_DFL)
-        assert signal.getsignal(signal.SIGTERM) == handler
+            assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
     finally:
         signal.signal(signal.SIGTERM, before)

@@ -28,6 +28,8 @@ NAMES = (
     "v2-precoder",
     "v3-adaptive",
     "v3-precoder",
+    "v4-adaptive",
+    "v4-precoder",
 )
 FROZEN_MODELS = [FROZEN / f"{name}.csifb" for name in NAMES]
 each_frozen = pytest.mark.parametrize("path", FROZEN_MODELS, ids=NAMES)
@@ -36,6 +38,7 @@ each_frozen = pytest.mark.parametrize("path", FROZEN_MODELS, ids=NAMES)
 def check_frozen(path):
     """Returns how many feedback files the model has."""
     model, files = Model.load(path), list(FROZEN.glob(f"{path.stem}.*feedback"))
+    assert model.to_bytes() == path.read_bytes()
     for file in files:
         feedback = Feedback.load(file)
         assert feedback.fingerprint == model.fingerprint
@@ -78,7 +81,7 @@ def test_the_format_page_decodes_frozen_payloads(path):
 )
 def test_frozen_payloads_decode_on_another_processor(environment):
     code = "from tests.kernel.test_files import *; print(sum(map(check_frozen, FROZEN_MODELS)))"
-    assert run_python(code, **environment).strip() == "12"
+    assert run_python(code, **environment).strip() == "16"
 
 
 @each_frozen
@@ -101,7 +104,7 @@ def test_every_truncation_and_bit_flip_is_refused(path):
 @pytest.mark.parametrize(
     ("offset", "value", "message"),
     [
-        (8, 4, "upgrade csifb"),
+        (8, 5, "upgrade csifb"),
         (20, 9, "codec 9"),
         (24, 1024, "limits"),
         (32, 8193, "subcarrier count"),

@@ -7,20 +7,21 @@ from csifb_kernel import Decoder, Encoder
 from csifb_kernel._codecs.adaptive.learning import layers_of
 from csifb_kernel._codecs.adaptive.source.eigenvectors import holds_layers
 from csifb_kernel._compute.jit import compiled
+from csifb_kernel._compute.structs.arena import HEAP
 from csifb_kernel._dsp.cells import new_grid
 from csifb_kernel._format.geometry import Geometry
 from csifb_trainer import train
 from csifb_trainer._channels import eigenvectors
 from tests.plain_prediction import PlainCells
+from tests.rays import rays
 from tests.support import PANEL, gaussian, likeness, moving, plain_layers
 
 USERS = moving(users=60, reports=1)[:, 0]
 GAINS = np.array([0.5, 1, 0.25, 0.7], np.float32)[:, None, None]
-each_rank = pytest.mark.parametrize("rank", [1, 2, 3, 4])
 
 
 def each_likeness(channels, subband, rank, truth=None):
-    found = layers_of(channels.astype(np.complex64), PANEL, subband, rank)
+    found = layers_of(channels.astype(np.complex64), PANEL, subband, rank, 0.0 if truth is None else 0.9)
     exact = plain_layers(channels if truth is None else truth, subband, rank)[..., ::subband]
     return np.array([likeness(found[:, layer], exact[:, layer]) for layer in range(rank)])
 
@@ -36,6 +37,14 @@ def test_layers_are_the_leading_singular_vectors(ue_antennas, subband, rank):
     assert (
         each_likeness(moving(users=20, reports=1, ue_antennas=ue_antennas)[:, 0], subband, rank).min() > 0.99
     )
+
+
+@pytest.mark.parametrize("taps", [0.01, 0.5, 3, 20])
+@pytest.mark.parametrize("weaker_db", [0, 30])
+def test_what_the_search_leaves_out_of_a_subband_turns_no_layer(taps, weaker_db):
+    channels = rays((30, 1, 2, 16, 22), taps)[:, 0] * np.float32([1, 10 ** (-weaker_db / 20)])[:, None, None]
+    for rank in (1, 2):
+        assert each_likeness(channels, 4, rank).min() > 0.993
 
 
 def structured(kind):
@@ -70,16 +79,22 @@ def kernel_holds_layers(report, power):
     return holds_layers(report, power)
 
 
-@each_rank
+@pytest.mark.parametrize("rank", [2, 3, 4])
 def test_the_encoder_and_the_trainer_agree_on_what_holds_layers(rank):
     layers = plain_layers(USERS[:5], 1, rank).astype(np.complex64)
     skewed, uneven = layers.copy(), layers.copy()
     skewed[:, 0, :, 21] += 0.1 * layers[:, -1, :, 21]
     uneven[:, 0] *= 1.1
     cases = [layers, to_8_bits(layers), layers * np.arange(22, dtype="f4"), skewed, uneven, USERS[:5, :rank]]
-    for reports, expected in zip(cases, [rank > 1] * 3 + [False] * 3, strict=True):
+    for reports, expected in zip(cases, [True] * 3 + [False] * 3, strict=True):
         found = [kernel_holds_layers(h.copy(), np.mean(np.abs(h) ** 2)) for h in reports]
         assert found == eigenvectors.holds_layers(reports).tolist() == [expected] * 5
+
+
+def test_a_lone_row_holds_a_layer_if_every_subcarrier_has_the_same_power():
+    layers = plain_layers(USERS[:5], 1, 1).astype(np.complex64)
+    for reports, expected in ((layers, True), (to_8_bits(layers), True), (USERS[:5, :1], False)):
+        assert [kernel_holds_layers(h.copy(), np.mean(np.abs(h) ** 2)) for h in reports] == [expected] * 5
 
 
 def test_eigenvectors_code_as_well_as_their_channels():
@@ -101,7 +116,7 @@ def test_eigenvectors_code_as_well_as_their_channels():
 @pytest.mark.parametrize("rank", [2, 4])
 def test_layers_in_beams_are_the_singular_vectors_of_the_denoised_estimate(rank):
     noisy = USERS + gaussian(*USERS.shape) * np.float32(np.sqrt(0.1))
-    plain = PlainCells(new_grid(Geometry(PANEL, USERS.shape[-1])), PANEL)
+    plain = PlainCells(new_grid(Geometry(PANEL, USERS.shape[-1]).sides, HEAP), PANEL)
     assert each_likeness(noisy, 4, rank, np.array([*map(plain.denoised, noisy)]))[:2].min() > 0.98
 
 

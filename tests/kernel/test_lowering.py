@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from csifb_kernel._compute import shortcuts
+from csifb_kernel._compute.compiler import shortcuts
 from csifb_kernel._compute.jit import compiled, kernel
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from csifb_kernel._compute import addresses, shortcuts, subroutines
+from csifb_kernel._compute.compiler import addresses, shortcuts, subroutines
 from csifb_kernel._compute.jit import compiled, kernel
 from csifb_kernel._compute.methods import with_methods
 from tests.support import FROZEN, ROOT, run_python
@@ -32,7 +32,7 @@ importlib.machinery.SourceFileLoader.get_code = get_code
 DECODING = """
 import numba, numpy as np
 from csifb_kernel import Decoder, Model
-from csifb_kernel._compute import addresses, subroutines
+from csifb_kernel._compute.compiler import addresses, subroutines
 from csifb_kernel._format.feedback import Feedback
 
 decoder, feedback = Decoder(Model.load("{stem}.csifb")), Feedback.load("{stem}.feedback")
@@ -64,7 +64,7 @@ def rename(monkeypatch):
     """Load the shortcuts with one name changed, and forget whether they fit."""
 
     def load(name):
-        source = (ROOT / "csifb_kernel/_compute/shortcuts.py").read_text(encoding="utf-8")
+        source = (ROOT / "csifb_kernel/_compute/compiler/shortcuts.py").read_text(encoding="utf-8")
         assert name in source
         module = types.ModuleType("renamed")
         module.__package__ = shortcuts.__package__

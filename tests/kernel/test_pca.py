@@ -1,22 +1,22 @@
 """Both paths of the pca kernel against the paper's method in NumPy."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bench.numpy_pca import NumpyPca
 from csifb_kernel import CsifbError, Decoder, Encoder
-from csifb_kernel._api.model import export
-from csifb_kernel._codecs.pca import folding
-from csifb_kernel._codecs.pca.idft3 import idft3
-from csifb_kernel._codecs.pca.nearest import Search, build_grids, find_nearest
+from csifb_kernel._codecs.pca.load import folding
+from csifb_kernel._codecs.pca.load.idft3 import idft3
+from csifb_kernel._codecs.pca.load.spectra import Spectra, as_values, as_words
+from csifb_kernel._codecs.pca.load.voronoi import new_level_grids
+from csifb_kernel._codecs.pca.nearest import Search, find_nearest
 from csifb_kernel._codecs.pca.offload import codebook_parameters, model_parameters
-from csifb_kernel._codecs.pca.spectra import Spectra
 from csifb_kernel._compute.jit import compiled
-from csifb_kernel._format.geometry import Geometry
+from csifb_kernel._compute.structs.arena import HEAP
+from csifb_kernel._format.geometry import Sides
 from csifb_trainer import train
+from tests.numpy_pca import NumpyPca
+from tests.pca_models import with_second_component_near_the_first
 from tests.support import downlink, error_db, gaussian, trained, uplink
 
 find_nearest = compiled(find_nearest)
@@ -65,14 +65,21 @@ def test_idft3_is_numpys(shape, share):
     kept = max(1, int(share * size))
     positions = np.sort([rng.choice(size, kept, replace=False) for _ in range(4)])
     positions[0], positions[1] = np.arange(kept), np.arange(size - kept, size)
-    values = gaussian(4, kept)
+    values = as_values(as_words(gaussian(4, kept)))
     values[0] = 1
     spectra = np.zeros((4, size), complex)
     np.put_along_axis(spectra, positions, values, axis=1)
     expected = np.fft.ifftn(spectra.reshape(4, *shape), axes=(1, 2, 3), norm="ortho").reshape(4, size)
-    rows = idft3(Geometry(shape[:2], shape[2]), Spectra(positions, values, 2))
+    rows = idft3(Sides(*shape), Spectra(positions.astype(np.uint32), as_words(values)), HEAP)
     assert np.all(np.linalg.norm(rows[:, :size] - expected, axis=1) < 1e-6 * np.linalg.norm(expected, axis=1))
     assert not rows[:, size:].any()
+
+
+def build_grids(codebooks):
+    sizes = [*map(len, codebooks)]
+    return new_level_grids(
+        np.concatenate(codebooks), np.cumsum([0, *sizes]), max(sizes).bit_length() - 1, HEAP, HEAP
+    )
 
 
 def search(grids, book, points):
@@ -123,16 +130,6 @@ def test_nearest_codeword_is_exact(codewords):
     distances = np.abs(points.astype(np.complex64).astype(complex)[:, None] - codewords)
     found = search(grids, 1, points)
     assert_allclose(distances[np.arange(len(points)), found], distances.min(axis=1), rtol=1e-12)
-
-
-def with_second_component_near_the_first(distance):
-    codec = trained((4, 4), 64, eta=16)._codec
-    positions, values = codec.spectra.positions.copy(), codec.spectra.values.copy()
-    positions[1], values[1] = (
-        positions[0],
-        values[0] + distance * np.abs(values[0]) * gaussian(values.shape[1]),
-    )
-    return export(dataclasses.replace(codec, spectra=Spectra.rounded(positions, values, 2)))
 
 
 def test_dense_path_takes_over_where_it_is_faster_or_safer():

@@ -8,11 +8,10 @@ import pytest
 
 from csifb_kernel import Predictor
 from csifb_trainer import simulate
-from csifb_trainer._export.layouts import plain_pca
-from tests.support import error_db, gaussian, likeness, plain_layers
+from tests.support import error_db, gaussian, likeness, plain_layers, untrained
 
 ARRAY, SUBCARRIERS, SETTLED = (16, 2), 32, 8
-MODEL = plain_pca(ARRAY, SUBCARRIERS)
+MODEL = untrained(ARRAY, SUBCARRIERS)
 
 
 @functools.cache
@@ -142,7 +141,7 @@ def test_it_stays_accurate_over_a_million_updates():
         for beam, delay, shift in paths
     ]
     truth = np.exp(2j * np.pi * np.array(waves)).sum(axis=0).astype(np.complex64)
-    update, state = Predictor(plain_pca((2, 1), 7)).jitted()
+    update, state = Predictor(untrained((2, 1), 7)).jitted()
 
     @numba.njit
     def run(state, estimates, out, count):

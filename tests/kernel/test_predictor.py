@@ -10,42 +10,43 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from csifb_kernel import CsifbError, Predictor
-from csifb_kernel._compute.buffers import zeros
 from csifb_kernel._compute.jit import compiled
-from csifb_kernel._compute.structs import pack, unpack
+from csifb_kernel._compute.structs.arena import HEAP
+from csifb_kernel._compute.structs.buffers import zeros
+from csifb_kernel._compute.structs.packing import pack, unpack
 from csifb_kernel._dsp.cells import Grid, new_grid
 from csifb_kernel._format.geometry import Geometry
-from csifb_kernel._prediction import history, memory
-from csifb_trainer._export.layouts import plain_pca
+from csifb_kernel._prediction import history
+from csifb_kernel._prediction.state import COUNT, PredictorMemory, buffers_of, new_predictor_memory
 from tests.plain_prediction import plain_predictions
-from tests.support import PANEL, downlink, error_db, gaussian, moving
+from tests.support import PANEL, downlink, error_db, gaussian, moving, untrained
 
-MODEL, USER = plain_pca(PANEL, 22), moving()[0]
+MODEL, USER = untrained(PANEL, 22), moving()[0]
 
 
 class State(NamedTuple):
     grid: Grid
-    memory: memory.Memory
+    memory: PredictorMemory
 
 
 @compiled
 def filter_once(packed, count, noise, cells):
     grid, held = unpack(packed).grid, unpack(packed).memory
-    buffers, num_views = memory.buffers_of(grid, held), len(cells) // grid.num_cells
-    held.fields[memory.COUNT] = count
+    buffers, num_views = buffers_of(grid, held), len(cells) // grid.num_cells
+    held.fields[COUNT] = count
     for index in range(len(cells)):
         buffers.expected[index] = cells[index]
     if count == 1:
         history.start_history(held, buffers)
     else:
-        history.filter_cells(held, buffers, num_views, noise, 0.0, True)
+        history.filter_cells(grid, held, buffers, num_views, noise, 0.0, True)
     for index in range(len(cells)):
         cells[index] = buffers.expected[index]
 
 
 @pytest.mark.parametrize("kind", ["random", "tones", "static", "half empty"])
 def test_each_cell_gets_its_wiener_filter(kind):
-    grid = new_grid(Geometry((4, 2), 5))
+    grid = new_grid(Geometry((4, 2), 5).sides, HEAP)
     noise, shape = gaussian(9, 4, grid.num_cells), (1, 4, grid.num_cells)
     tones = gaussian(*shape, seed=1) * np.exp(1j * np.arange(9)[:, None, None] * gaussian(shape[2]).real)
     cells = {
@@ -54,7 +55,7 @@ def test_each_cell_gets_its_wiener_filter(kind):
         "static": tones[:1].repeat(9, axis=0),
         "half empty": noise * (np.arange(shape[2]) % 2),
     }[kind]
-    packed, found = pack(State(grid, memory.new_memory(grid, 2, 1.0))), zeros(cells.shape)
+    packed, found = pack(State(grid, new_predictor_memory(grid, 2, 1.0))), zeros(cells.shape)
     found[:] = cells
     for now, row in enumerate(found):
         filter_once(packed, min(now + 1, 4), 0.02, row.reshape(-1))
@@ -79,6 +80,19 @@ def test_every_way_of_calling_agrees():
     outputs(predictor, USER[:5])
     for twin in (copy.deepcopy(predictor), pickle.loads(pickle.dumps(predictor)), predictor):
         assert_array_equal(outputs(twin, USER[5:]), expected[5:])
+
+
+@pytest.mark.parametrize("gap", [1, 2, 4])
+def test_a_reset_leaves_nothing_behind_even_if_a_gap_comes_early(gap):
+    new, used = Predictor(MODEL, 4), Predictor(MODEL, 4)
+    outputs(used, gaussian(*USER.shape) + USER[:1])
+    used.reset()
+    for predictor in (new, used):
+        outputs(predictor, USER[:2])
+        for _ in range(gap):
+            predictor.skip()
+    later = np.concatenate([USER[2:3], USER[3:6] + gaussian(*USER[3:6].shape) / 2])
+    assert_array_equal(outputs(used, later), outputs(new, later))
 
 
 @pytest.mark.parametrize("ue_antennas", [None, 4])
@@ -155,7 +169,7 @@ def test_any_model_gives_the_panel_and_the_band(model):
     [((1, 1), 1, 1), ((3, 5), 13, 3), ((4, 1), 33, 8), ((2, 2), 2, 2)],
 )
 def test_odd_sizes_and_odd_estimates_stay_finite(array, subcarriers, ue_antennas, ahead):
-    predictor = Predictor(plain_pca(array, subcarriers), ue_antennas, ahead)
+    predictor = Predictor(untrained(array, subcarriers), ue_antennas, ahead)
     h = gaussian(6, ue_antennas, array[0] * array[1], subcarriers)
     lone = np.eye(1, h[0].size, dtype=np.complex64).reshape(h[0].shape)
     for estimates in (h, h * 0 + 1, [lone] * 6, h * np.float32(5e37), h * np.float32(1e-40)):
@@ -166,6 +180,6 @@ def test_odd_sizes_and_odd_estimates_stay_finite(array, subcarriers, ue_antennas
 
 
 def test_memory_is_small_and_grows_with_the_channel():
-    sizes = [Predictor(plain_pca((16, 2), subcarriers), 4).nbytes for subcarriers in (52, 520)]
+    sizes = [Predictor(untrained((16, 2), subcarriers), 4).nbytes for subcarriers in (52, 520)]
     assert sizes[0] <= 320e3
     assert sizes[1] < 11 * sizes[0]

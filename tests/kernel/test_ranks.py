@@ -40,7 +40,7 @@ def test_equal_singular_values_give_layers_that_span_their_space(values):
     channel = np.repeat(((left * values) @ right).T[..., None], 22, axis=2)
     rank = sum(value > 0.9 for value in values)
     found, decoded = (
-        layers_of(8 * channel[None].astype(np.complex64), PANEL, 4, rank),
+        layers_of(8 * channel[None].astype(np.complex64), PANEL, 4, rank, 0.0),
         round_trip(channel[None], 600, rank),
     )
     # Rounding picks the basis within that space, and so decides how well it codes.

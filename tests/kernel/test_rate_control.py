@@ -3,22 +3,39 @@
 import numpy as np
 import pytest
 
+from csifb_kernel._codecs.adaptive.bitstream.coefficients import Slots
 from csifb_kernel._codecs.adaptive.bitstream.contexts import CONTEXT_SHIFTS
-from csifb_kernel._codecs.adaptive.bitstream.scan import Residual, attenuation_of, groups_of, position_of
-from csifb_kernel._codecs.adaptive.build import KernelBuilder
+from csifb_kernel._codecs.adaptive.bitstream.scan import (
+    Residual,
+    attenuation_of,
+    build_scan,
+    groups_of,
+    position_of,
+)
 from csifb_kernel._codecs.adaptive.quantise.rate_control import Job, fill_budget
 from csifb_kernel._codecs.adaptive.quantise.rdoq import CONTEXT_ROUNDING
-from csifb_kernel._codecs.adaptive.stages import start_scan
 from csifb_kernel._compute.jit import cached_kernel
-from csifb_kernel._compute.structs import pack, unpack
+from csifb_kernel._compute.structs.packing import pack, unpack
+from csifb_kernel._dsp.products import energy_of
+from tests.plain_adaptive import PlainAdaptive
 from tests.support import KINDS, gaussian, trained
 
 
 @cached_kernel
 def search(packed, coefficients, bits):
     encoder = unpack(packed)
-    start_scan(encoder.stages, (0, 0, 0), 1, Residual(0, 0, 0))
-    job = Job(bits, False, bits * 4096 - 1, 0, len(coefficients), 0.0, 0)
+    transform, scan = encoder.stages.transform, encoder.stages.coder.scan
+    build_scan(scan, transform.axes, (0, 0, 0), 1, transform.num_antennas, Residual(0, 0, 0))
+    job = Job(
+        bits,
+        False,
+        bits * 4096 - 1,
+        0,
+        len(coefficients),
+        energy_of(coefficients, len(coefficients)),
+        0.0,
+        Slots(0, 1),
+    )
     return fill_budget(encoder.quantiser, encoder.stages.coder, job, coefficients)
 
 
@@ -36,7 +53,7 @@ def plain_pass(model, entries, values, step, choose):
             digits = np.minimum(magnitudes >> shift, 7)
             escapes = sum(2 * int(digit - 6).bit_length() - 1 for digit in magnitudes >> shift if digit >= 7)
             raw = 2 * shift + np.count_nonzero(magnitudes) + escapes
-            return digits @ [8, 1], 16 - np.log2(model.frequencies[context, digits @ [8, 1]]) + raw
+            return digits @ [8, 1], 16 - np.log2(model.frequencies[context][digits @ [8, 1]]) + raw
 
         parts = np.array([value.real, value.imag])
         rounded = complex(*np.sign(parts) * np.floor(np.abs(parts) + CONTEXT_ROUNDING[context]))
@@ -49,7 +66,7 @@ def plain_pass(model, entries, values, step, choose):
             spent + pending + code(rounded)[1],
         )
         symbol, bits = code(index)
-        offsets[groups] += model.updates[context, symbol]
+        offsets[groups] += model.updates[context][symbol]
         pending += bits
         if index:
             spent, pending, captured = (
@@ -72,9 +89,13 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_search_fills_the_budget_about_as_well_as_the_best_step(shape, bits):
     codec = trained(**KINDS["adaptive"])._codec
-    encoder, model, shares = KernelBuilder(codec, encoding=True).encoder(), codec.probabilities, []
+    encoder, model, shares = (
+        codec.encoder("auto").new_kernel(),
+        PlainAdaptive(trained(**KINDS["adaptive"]).to_bytes()),
+        [],
+    )
     packed, entries = pack(encoder), encoder.stages.coder.scan.entries
-    x, y, delay = (2 ** (axis.attenuations[0, 0] / -8) for axis in codec.axes)
+    x, y, delay = (2 ** (axis.attenuations[0, 0] / -8) for axis in encoder.stages.transform.axes)
     deviations = np.einsum("x,y,d->xyd", x, y, delay).ravel() * SHAPES[shape](len(entries)) / np.sqrt(2)
     for seed in range(3):
         values = (gaussian(len(entries), seed=seed) * deviations).astype(np.complex64)

@@ -56,7 +56,7 @@ def test_the_antennas_phases_are_learnt(usual):
 @pytest.mark.parametrize("snr_db", [-5, 0, 20])
 def test_one_model_serves_every_snr(usual, snr_db):
     matched = learn(UP, snr_db)
-    assert matched._codec.noise_share == pytest.approx(1 / (1 + 10 ** (snr_db / 10)), rel=0.15)
+    assert matched._codec.parameters.noise_share == pytest.approx(1 / (1 + 10 ** (snr_db / 10)), rel=0.15)
     for model in (usual, learn(UP, np.linspace(0, 25, len(UP))[:, None, None])):
         assert error(model, DOWN, snr_db) < error(matched, DOWN, snr_db) + 0.5
     assert error(usual, DOWN, snr_db) < -6

@@ -63,6 +63,15 @@ def test_channels_in_a_stream_beat_separate_reports_whatever_their_phase_and_tim
     assert errors[0] < errors[1] - 2.5
 
 
+@pytest.mark.parametrize(("num_unrelated", "most_wait"), [(2, 0), (30, 7)])
+def test_a_user_who_stops_soon_gets_inter_reports_again(num_unrelated, most_wait):
+    ue, _ = pair()
+    for h in gaussian(num_unrelated, 4, 16, 22) if num_unrelated > 2 else moving()[:2, 0]:
+        ue.encode(h, 200, rank=2)
+    kinds = [is_intra(ue.encode(h, 200, rank=2)) for _ in range(most_wait + 3)]
+    assert kinds.index(False) <= most_wait
+
+
 def test_unrelated_channels_cost_next_to_nothing():
     errors = [
         error_db(CHANNELS.swapaxes(0, 1), way(panel_model(None), CHANNELS.swapaxes(0, 1), 256))

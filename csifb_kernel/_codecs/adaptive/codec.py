@@ -1,111 +1,47 @@
-"""The `adaptive` codec's parameters, and their place in the model file."""
+"""The `adaptive` codec as the model, the encoder and the decoder see it."""
 
 import functools
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._compute.structs.arena import HEAP, in_one_arena
+from ..._compute.structs.buffers import as_tables
+from ..._dsp.cells import new_grid
 from ..._errors import CsifbError
-from ..._format.container import Reader, integers, reals
-from ..._format.geometry import Geometry
+from ..._format.geometry import Sides
+from ..._format.reader import Reader
 from ..interface import Engine, PathChoice
-from .bitstream.codes import HeaderModel
-from .bitstream.contexts import ProbabilityModel
-from .bitstream.header import Syntax, count_symbols, fits_every_intra_header
-from .build import KernelBuilder
-from .settings import Settings
-from .transform.classes import AxisClasses
-
-MOST_DELAYS = 256
-_MOST_NOISE_SHARE = 0.9
+from .bitstream.header import MIN_BITS
+from .load import build
+from .load.parameters import parse
+from .load.tables import Tables, new_tables
+from .source.estimate import new_grids
 
 
-def count_header_symbols(settings: Settings, axes: tuple[AxisClasses, ...]) -> list[int]:
-    x, y, delay = (axis.bits for axis in axes)
-    return count_symbols(settings.steering_bits, (x, y, delay), settings.choice_bits)
-
-
-@dataclass(frozen=True)
 class AdaptiveCodec:
     name: ClassVar[str] = "adaptive"
-    min_bits: ClassVar[int] = 32
-    version: ClassVar[int] = 3
+    min_bits: ClassVar[int] = MIN_BITS
 
-    geometry: Geometry
-    max_bits: int
-    settings: Settings
-    subband: int | None
-    noise_share: float  # of the training set
-    delay_basis: np.ndarray  # complex64 [column, delay]
-    axes: tuple[AxisClasses, ...]  # x, y, delay
-    probabilities: ProbabilityModel
-    header_model: HeaderModel
+    def __init__(self, reader: Reader, sides: Sides, max_bits: int) -> None:
+        self.parameters = parse(reader, sides, max_bits)
+        self.summary = self.parameters.summary
 
-    @property
-    def max_rank(self) -> int:
-        return self.settings.max_rank if self.subband else 0
-
-    @property
-    def memory_size(self) -> int:
-        size = self.settings.max_rank * self.geometry.num_antennas * self.delay_basis.shape[1]
-        return size if len(self.settings.weights.values) else 0
-
-    def serialise(self) -> bytes:
-        sizes = integers(self.subband or 0, self.delay_basis.shape[1], self.axes[2].bases.shape[1])
-        start = (
-            self.settings.serialise(),
-            sizes,
-            reals(self.noise_share),
-            self.delay_basis.astype("<c8").tobytes(),
-        )
-        return b"".join(
-            [
-                *start,
-                *(axis.serialise() for axis in self.axes),
-                self.probabilities.serialise(),
-                self.header_model.serialise(),
-            ]
-        )
-
-    @classmethod
-    def parse(cls, reader: Reader, geometry: Geometry, max_bits: int) -> Self:
-        settings = Settings.parse(reader, geometry)
-        subband = reader.integer("subband", 0, geometry.num_subcarriers) or None
-        is_mixed = (
-            settings.timing_bits or settings.usual_timing or settings.measures_noise
-            if subband
-            else settings.max_rank > 1
-        )
-        reader.require(not is_mixed, "it mixes the settings for precoders and for whole channels")
-        num_columns = -(-geometry.num_subcarriers // (subband or 1))
-        num_delays = reader.integer("number of delay vectors", 1, min(num_columns, MOST_DELAYS))
-        head = reader.integer("size of the delay classes", 1, num_delays)
-        noise_share = reader.real("noise share", 0, _MOST_NOISE_SHARE)
-        delay_basis = reader.complex_array("delay basis", 2, num_columns, num_delays)
-        num_x, num_y = geometry.array[0] // settings.polarisations, geometry.array[1]
-        sizes = (num_x, num_x), (num_y, num_y), (head, num_delays)
-        axes = tuple(AxisClasses.parse(reader, *size, settings.max_rank) for size in sizes)
-        probabilities = ProbabilityModel.parse(reader)
-        header_model = HeaderModel.parse(reader, count_header_symbols(settings, axes))
-        codec = cls(
-            geometry, max_bits, settings, subband, noise_share, delay_basis, axes, probabilities, header_model
-        )
-        lengths = (max(length, cls.min_bits) for length in (0, *settings.cuts))
-        fits = all(fits_every_intra_header(codec.syntax, bits) for bits in lengths)
-        reader.require(fits, "a header would not fit in its payload")
-        return codec
+    def tables(self, *, encoding: bool) -> Tables:
+        return as_tables(new_tables(self.parameters, encoding, HEAP, HEAP))
 
     def describe(self, lengths: list[int]) -> dict[str, Any]:
         """The allocation is the average that reverse water-filling expects. Each payload has its own."""
-        x, y, delay = (axis.attenuations[0].mean(axis=0) / 4 for axis in self.axes)
+        model, tables = self.parameters, self.tables(encoding=False)
+        x, y, delay = (axis.attenuations[0].mean(axis=0) / 4 for axis in tables.axes)
         octaves = np.sort(
-            np.tile((x[:, None, None] + y[:, None] + delay).ravel(), self.settings.polarisations)
+            np.tile((x[:, None, None] + y[:, None] + delay).ravel(), model.settings.polarisations)
         )
-        bases = self.delay_basis.size + sum(axis.bases.size for axis in self.axes)
+        bases = tables.basis.synthesis.size + sum(axis.bases.size for axis in tables.axes)
         counts = {
-            "model_parameters": 2 * bases + sum(axis.attenuations.size for axis in self.axes),
-            "codebook_parameters": sum(table.size for table in vars(self.probabilities).values()),
+            "model_parameters": 2 * bases + sum(axis.attenuations.size for axis in tables.axes),
+            "codebook_parameters": sum(table.size for table in tables.contexts[1:]),
         }
         rows = []
         for bits in lengths:
@@ -113,35 +49,25 @@ class AdaptiveCodec:
             allocation = np.round(water - octaves[octaves < water], 2).tolist()
             rows.append({"bits": bits, "components": len(allocation), **counts, "allocation": allocation})
         return {
-            "delay_vectors": self.delay_basis.shape[1],
-            "classes": [len(axis.bases) for axis in self.axes],
-            "polarisations": self.settings.polarisations,
-            "noise_share": round(self.noise_share, 4),
+            "delay_vectors": model.num_delays,
+            "classes": [len(axis.bases) for axis in tables.axes],
+            "polarisations": model.settings.polarisations,
+            "noise_share": round(model.noise_share, 4),
             "lengths": rows,
         }
 
     def encoder(self, path: PathChoice) -> Engine:
-        _check_path(path)
-        return Engine(KernelBuilder(self, encoding=True).encoder, "tuned")
+        sides, subband, tables = self.summary.sides, self.summary.subband, self.tables(encoding=True)
+        if not subband:
+            return self._engine(path, build.new_channel_encoder, tables)
+        grids = as_tables(new_grids(new_grid(sides, HEAP), sides, subband, HEAP))
+        return self._engine(path, build.new_precoder_encoder, tables, grids)
 
     def decoder(self, path: PathChoice) -> Engine:
-        _check_path(path)
-        return Engine(KernelBuilder(self, encoding=False).decoder, "tuned")
+        new_decoder = build.new_precoder_decoder if self.summary.subband else build.new_channel_decoder
+        return self._engine(path, new_decoder, self.tables(encoding=False))
 
-    @functools.cached_property
-    def syntax(self) -> Syntax:
-        settings = self.settings
-        return Syntax(
-            self.header_model.codes(settings.cuts),
-            settings.timing_bits,
-            settings.usual_timing,
-            settings.near_saving,
-            settings.step_order,
-            int(self.subband is not None),
-            int(settings.is_resilient),
-        )
-
-
-def _check_path(path: PathChoice) -> None:
-    if path == "dense":
-        raise CsifbError("the adaptive codec has no dense path: leave out `path`")
+    def _engine(self, path: PathChoice, new_kernel: Callable[..., Any], *tables: Any) -> Engine:
+        if path == "dense":
+            raise CsifbError("the adaptive codec has no dense path: leave out `path`")
+        return Engine(lambda: in_one_arena(functools.partial(new_kernel, self.parameters, *tables)), "tuned")

@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compute.buffers import round_up, zeros
-from ..._compute.dft import DftPlan, from_bins, padded_size, to_bins, work_size
 from ..._compute.jit import kernel
-from ..._compute.panels import PANEL_ROWS, PanelMatrix, multiply_panels
-from ..._compute.scaling import is_safe, mean_power
-from ..._compute.structs import part
-from ..._compute.tiles import TiledMatrix, multiply_tiles
-from ..._compute.vector import at
-from ..._format.geometry import Geometry
+from ..._compute.simd.vector import at
+from ..._compute.structs.arena import Room, take, take_complex
+from ..._compute.structs.buffers import round_up
+from ..._compute.structs.packing import part
+from ..._dsp.scaling import is_safe, mean_power
+from ..._format.geometry import Sides
+from .bins import DftPlan, from_bins, padded_size, to_bins, work_size
 from .nearest import Search
+from .panels import PANEL_ROWS, PanelMatrix, multiply_panels
+from .tiles import TiledMatrix, multiply_tiles
 
 
 class Scratch(NamedTuple):
@@ -29,14 +30,15 @@ class Scratch(NamedTuple):
     search: Search
 
 
-def new_scratch(geometry: Geometry, num_components: int) -> Scratch:
-    overlaps, coefficients = zeros((2, round_up(num_components, PANEL_ROWS)))
+@kernel
+def new_scratch(sides: Sides, num_components: int, least_work: int, room: Room) -> Scratch:
+    num_antennas, num_rows = sides.num_x * sides.num_y, round_up(num_components, PANEL_ROWS)
     return Scratch(
-        zeros(work_size(*geometry.shape)),
-        zeros(padded_size(*geometry.shape) + PANEL_ROWS),
-        overlaps,
-        coefficients,
-        Search(*zeros((2, num_components), np.int64)),
+        take_complex(room, max(work_size(num_antennas, sides.num_subcarriers), least_work)),
+        take_complex(room, padded_size(num_antennas, sides.num_subcarriers) + PANEL_ROWS),
+        take_complex(room, num_rows),
+        take_complex(room, num_rows),
+        Search(take(room, (num_components,), np.int64), take(room, (num_components,), np.int64)),
     )
 
 

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compute.jit import inline, kernel
-from ..._compute.scaling import is_safe
-from ..._compute.vector import at
+from ..._compute.simd.vector import at
+from ..._dsp.scaling import is_safe
 from ..._statuses import OK
-from ..memory import Memory
+from ..interface import Needs, Outcome
+from ..lengths import AIM, Goal, advance, is_acceptable, start_search
+from ..memory import StreamMemory
 from .basis import DenseProjection, DenseSynthesis, Scratch, TunedProjection, TunedSynthesis
+from .error import Gauge, Measured, decoder_gain, error_of, measure
 from .nearest import LevelGrids, find_nearest
 
 MAX_DEPTH = 12  # bits per component
@@ -23,6 +26,7 @@ class Allocation(NamedTuple):
     first_book: np.ndarray  # per component: its 1-bit codebook; the deeper ones follow
     scales: np.ndarray
     offsets: np.ndarray  # the mean's coefficients
+    losses: np.ndarray  # [length]: the energy that quantising usually loses
 
 
 @inline
@@ -97,22 +101,84 @@ def dequantise(
     return energy
 
 
+@kernel
+def _coded_sums(
+    allocation: Allocation, grids: LevelGrids, scratch: Scratch, gain: float, count: int
+) -> tuple[float, float]:
+    """After `quantise`: the `along` and the `energy` that `error.error_of` takes."""
+    along = energy = 0.0
+    for component in range(count):
+        codeword = at(grids.books, 3 * at(scratch.search.books, component)) + at(
+            scratch.search.found, component
+        )
+        value, offset = (
+            at(grids.codewords, codeword) * at(allocation.scales, component),
+            at(allocation.offsets, component),
+        )
+        own = at(scratch.coefficients, component)
+        along += value.real * own.real + value.imag * own.imag
+        energy += value.real * (value.real + 2 * offset.real) + value.imag * (value.imag + 2 * offset.imag)
+    return along * gain, energy
+
+
+@inline
+def _guess_length(
+    allocation: Allocation, scratch: Scratch, gain: float, measured: Measured, goal: Goal
+) -> float:
+    """The first length whose components, less their noise and their usual error, hold enough signal."""
+    count, held, wanted = 0, 0.0, (1 - AIM * goal.max_error) * (1 - measured.noise) * measured.size
+    for bits in range(8, goal.most, 8):
+        while count < _count(allocation, bits):
+            value = at(scratch.coefficients, count)
+            count, held = count + 1, held + (value.real**2 + value.imag**2) * gain * gain - measured.noise
+        if held - at(allocation.losses, bits) >= wanted:
+            return bits
+    return goal.most + 8
+
+
 class PcaEncoder(NamedTuple):
     """An `interface.EncoderKernel`."""
 
     basis: DenseProjection | TunedProjection
     allocation: Allocation
     grids: LevelGrids
+    gauge: Gauge
     scratch: Scratch
     input: np.ndarray
 
     @kernel
-    def encode(self, memory: Memory, channel: np.ndarray, bits: int, rank: int, out: np.ndarray) -> bool:
+    def encode(
+        self, memory: StreamMemory | None, channel: np.ndarray, bits: int, rank: int, out: np.ndarray
+    ) -> bool:
         power = self.basis.project(self.scratch, channel[0], _count(self.allocation, bits))
         if not is_safe(power):
             return False
         quantise(self.allocation, self.grids, self.scratch, 1 / math.sqrt(power), bits, out)
         return True
+
+    @kernel
+    def report(
+        self, memory: StreamMemory, channel: np.ndarray, needs: Needs, out: np.ndarray, sinr_db: np.ndarray
+    ) -> Outcome:
+        allocation, scratch, goal = self.allocation, self.scratch, Goal(needs.max_error, 1, needs.bits)
+        power = self.basis.project(scratch, channel[0], _count(allocation, needs.bits))
+        if not is_safe(power):
+            return Outcome(0, 0, 0.0)
+        gain, measured, best = 1 / math.sqrt(power), measure(self.gauge, channel, power), Outcome(0, 1, 0.0)
+        guess = _guess_length(allocation, scratch, gain, measured, goal) if goal.max_error else goal.most + 8
+        search, bits = start_search(goal, guess), 0
+        while search.bits:
+            bits, count = search.bits, _count(allocation, search.bits)
+            quantise(allocation, self.grids, scratch, gain, bits, out)
+            along, energy = _coded_sums(allocation, self.grids, scratch, gain, count)
+            error = error_of(self.gauge, measured, count, along, energy)
+            best = Outcome(bits, 1, error) if is_acceptable(goal, bits, error) else best
+            if not goal.max_error:
+                break
+            search = advance(goal, search, error)
+        if best.bits != bits:
+            quantise(allocation, self.grids, scratch, gain, best.bits, out)
+        return best
 
 
 class PcaDecoder(NamedTuple):
@@ -127,11 +193,9 @@ class PcaDecoder(NamedTuple):
     scratch: Scratch
 
     @kernel
-    def decode(self, memory: Memory, payload: np.ndarray, bits: int, out: np.ndarray) -> int:
+    def decode(self, memory: StreamMemory, payload: np.ndarray, bits: int, out: np.ndarray) -> int:
         coefficients = self.scratch.coefficients
         energy = dequantise(self.allocation, self.first_level, self.levels, payload, bits, coefficients)
-        # The encoder scaled signal plus noise to unit power. Undo that, but never exceed unit power.
-        power = (energy + self.mean_energy) / out.size
-        gain = 1 / math.sqrt(max(power, 1 / self.signal_gain**2))
+        gain = decoder_gain((energy + self.mean_energy) / out.size, self.signal_gain)
         self.basis.synthesise(self.scratch, _count(self.allocation, bits), gain, out[0])
         return OK

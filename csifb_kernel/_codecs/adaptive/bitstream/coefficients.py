@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import Room
-from ...._compute.jit import inline, kernel
-from ...._compute.vector import at
+from ...._compute.jit import inline, keep_apart, kernel
+from ...._compute.simd.vector import at
+from ...._compute.structs.arena import Room
+from ...._compute.structs.arena import take as take_buffer
 from .contexts import (
     CONTEXT_SHIFTS,
     DIGITS,
@@ -24,8 +25,8 @@ from .contexts import (
 )
 from .range_coder import (
     PROBABILITY_BITS,
-    Reader,
-    Writer,
+    RangeReader,
+    RangeWriter,
     has_only_firsts,
     lies_below,
     put,
@@ -52,6 +53,12 @@ class Nonzero(NamedTuple):
 
 
 _FIELDS = len(Nonzero._fields)
+NUM_SLOTS = 4  # in an encoder: the inter candidate, the best length so far, and two for the search for a step
+
+
+class Slots(NamedTuple):
+    first: int
+    second: int
 
 
 class Coder(NamedTuple):
@@ -72,11 +79,23 @@ class Body(NamedTuple):
     num_nonzeros: int
 
 
+@kernel
 def new_slots(
     room: Room, num_slots: int, scan_size: int, most_nonzeros: int
 ) -> tuple[np.ndarray, np.ndarray]:
     shape = num_slots, min(scan_size, most_nonzeros) + 1, _FIELDS
-    return room.take((num_slots, scan_size), np.uint8), room.take(shape, np.int32)
+    return take_buffer(room, (num_slots, scan_size), np.uint8), take_buffer(room, shape, np.int32)
+
+
+@inline
+def free_slots(kept: int, also_kept: int) -> Slots:
+    first = 0
+    while kept == first or also_kept == first:
+        first += 1
+    second = first + 1
+    while kept == second or also_kept == second:
+        second += 1
+    return Slots(first, second)
 
 
 @inline
@@ -93,7 +112,7 @@ def nonzero_at(nonzeros: np.ndarray, number: int) -> Nonzero:
 
 
 @inline
-def _put_index(writer: Writer, tape: np.ndarray, index: int, shift: int) -> Writer:
+def _put_index(writer: RangeWriter, tape: np.ndarray, index: int, shift: int) -> RangeWriter:
     """What the symbol leaves out of one index."""
     magnitude = abs(index)
     if magnitude >> shift >= ESCAPE:
@@ -104,8 +123,9 @@ def _put_index(writer: Writer, tape: np.ndarray, index: int, shift: int) -> Writ
 
 
 @kernel
-def put_body(writer: Writer, coder: Coder, body: Body) -> None:
+def put_body(writer: RangeWriter, coder: Coder, body: Body) -> None:
     """The zeros after the last nonzero need no work: they leave the interval's low end where it is."""
+    keep_apart()
     tape, starts, place = coder.tape, coder.contexts.starts, body.first
     scanned_contexts, nonzeros = coder.scanned_contexts[body.slot], coder.nonzeros[body.slot]
     for number in range(body.num_nonzeros):
@@ -123,7 +143,7 @@ def put_body(writer: Writer, coder: Coder, body: Body) -> None:
 
 
 @inline
-def _find_digit(reader: Reader, starts: np.ndarray, row: int, stride: int) -> int:
+def _find_digit(reader: RangeReader, starts: np.ndarray, row: int, stride: int) -> int:
     """Seven comparisons that run side by side are faster than a division and a binary search."""
     digit = ESCAPE
     for candidate in range(1, DIGITS):
@@ -132,7 +152,7 @@ def _find_digit(reader: Reader, starts: np.ndarray, row: int, stride: int) -> in
 
 
 @inline
-def _take_index(reader: Reader, tape: np.ndarray, shift: int, magnitude: int) -> tuple[Reader, int]:
+def _take_index(reader: RangeReader, tape: np.ndarray, shift: int, magnitude: int) -> tuple[RangeReader, int]:
     if magnitude == ESCAPE:
         reader, excess = take_golomb(reader, tape, 0)
         magnitude += excess
@@ -144,7 +164,7 @@ def _take_index(reader: Reader, tape: np.ndarray, shift: int, magnitude: int) ->
 
 
 @kernel
-def take_body(reader: Reader, coder: Coder, step: int, first: int, scan_size: int, budget: int) -> Body:
+def take_body(reader: RangeReader, coder: Coder, step: int, first: int, scan_size: int, budget: int) -> Body:
     """Read along the scan from the place `first`, into slot 0."""
     contexts, tape, nonzeros, count = coder.contexts, coder.tape, coder.nonzeros[0], 0
     starts = contexts.starts

@@ -1,6 +1,6 @@
 """The context model: the probabilities under which a coefficient's two indices are range coded.
 
-A context is the coefficient's predicted variance over the squared step, in half octaves:
+A context is the coefficient's expected variance over the squared step, in half octaves:
 
     context = 20 + 2 log2(variance / step^2) + the offsets of its beam and of its delay
 
@@ -11,17 +11,14 @@ A symbol holds the leading digits of both magnitudes, as 8 * real + imaginary. T
 a Golomb code. Lower digits and signs are sent raw.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import aligned
 from ...._compute.jit import inline
-from ...._compute.products import clear
-from ...._compute.vector import at
-from ...._format.container import Reader
-from .range_coder import COST_BITS, PROBABILITY_BITS, costs_of, golomb_bits
+from ...._compute.simd.vector import at
+from ...._dsp.products import clear
+from .range_coder import COST_BITS, golomb_bits
 from .scan import attenuation_of, groups_of
 
 NUM_CONTEXTS = 64
@@ -31,7 +28,6 @@ NUM_SYMBOLS = DIGITS**2
 UNIT_CONTEXT = 20  # a variance of one squared step
 _HALF_OCTAVE_BITS = 7
 OFFSET_PER_OCTAVE = 2 << _HALF_OCTAVE_BITS
-_MOST_UPDATE = 4 * OFFSET_PER_OCTAVE
 
 CONTEXT_VARIANCES = 2 ** ((np.arange(NUM_CONTEXTS) - UNIT_CONTEXT) / 2)
 # How many low bits of each magnitude the symbol leaves out.
@@ -41,38 +37,9 @@ CONTEXT_SHIFTS = np.maximum(0, (np.arange(NUM_CONTEXTS) - UNIT_CONTEXT - 4) // 4
 class Contexts(NamedTuple):
     starts: np.ndarray  # [context, symbol + 1]: cumulative frequencies
     costs: np.ndarray  # [context, symbol], with the low bits and without signs or escapes
-    updates: np.ndarray
-    centroids: np.ndarray
-    offsets: np.ndarray  # scratch: for each group of the scan, the sum of its updates so far
-
-
-@dataclass(frozen=True)
-class ProbabilityModel:
-    frequencies: np.ndarray  # [context, symbol]; each row adds up to 2^16
     updates: np.ndarray  # [context, symbol]: added to the offsets of the beam and the delay
     centroids: np.ndarray  # [context, 2]: added to a magnitude of 1, and to larger ones
-
-    def serialise(self) -> bytes:
-        parts = self.frequencies.astype("<u2"), self.updates.astype("<i2"), self.centroids.astype("<f4")
-        return b"".join(part.tobytes() for part in parts)
-
-    @classmethod
-    def parse(cls, reader: Reader) -> Self:
-        shape = NUM_CONTEXTS, NUM_SYMBOLS
-        frequencies = reader.bounded("frequencies", "<u2", 1, 0xFFFF, *shape).astype(np.int64)
-        is_whole = (frequencies.sum(axis=1) == 1 << PROBABILITY_BITS).all()
-        reader.require(is_whole, "its frequencies do not add up")
-        updates = reader.bounded("nudges", "<i2", -_MOST_UPDATE, _MOST_UPDATE, *shape)
-        return cls(frequencies, updates, reader.bounded("centroids", "<f4", -0.5, 0.5, NUM_CONTEXTS, 2))
-
-    def tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The constant members of `Contexts`."""
-        return (
-            aligned(np.pad(np.cumsum(self.frequencies, axis=1), ((0, 0), (1, 0))), np.int32),
-            aligned(costs_of(self.frequencies) + (2 * CONTEXT_SHIFTS[:, None] << COST_BITS), np.int32),
-            aligned(self.updates, np.int16),
-            aligned(self.centroids, np.float32),
-        )
+    offsets: np.ndarray  # scratch: for each group of the scan, the sum of its updates so far
 
 
 @inline

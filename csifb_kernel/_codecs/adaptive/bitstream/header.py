@@ -13,11 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._compute.jit import inline, kernel
-from ...._compute.vector import at
-from ..transform.chain import SideInfo
-from ..transform.klt import Classes
-from ..transform.rates import DELAY_CLASS, STEERING, X_CLASS, Y_CLASS, Rates
-from ..transform.timing import count_units, moved
+from ...._compute.simd.vector import at
+from ..transform.ramp import count_units, moved
+from ..transform.side_info import (
+    DELAY_CLASS,
+    IMPOSSIBLE,
+    STEERING,
+    X_CLASS,
+    Y_CLASS,
+    Rates,
+    SideInfo,
+)
 from .codes import (
     ANCHOR,
     INTER_STEP,
@@ -33,8 +39,9 @@ from .codes import (
 )
 from .range_coder import (
     COST_BITS,
-    Reader,
-    Writer,
+    RangeReader,
+    RangeWriter,
+    budget_after,
     put_bits,
     put_signed,
     signed_bits,
@@ -43,8 +50,9 @@ from .range_coder import (
     take_signed,
 )
 
+MIN_BITS = 32  # of a payload. Every model's header fits in that
 ANCHOR_VALUE_BITS = 2
-PHASE_BITS = 8  # of `Prediction.phase`. A short payload sends only the leading ones
+PHASE_BITS = 8  # of `Weighting.phase`. A short payload sends only the leading ones
 _ANCHOR_BITS = 8  # of `Header.anchors`, for each layer
 _DRIFT_ORDER = 2
 _MOST_DRIFT = 1 << 14  # its code must not need more than one step of the range coder
@@ -56,7 +64,8 @@ class Syntax(NamedTuple):
     usual_timing: int
     near_saving: int  # a timing near the usual one takes a flag, and this many bits less
     step_order: int  # of the Golomb code that a step's offset escapes to
-    has_free_phase: int  # then an intra report has anchors, and an inter report sends no phase
+    anchors_per_layer: int  # in an intra report: 1 where a layer's gain is free, otherwise 0
+    sends_phase: int  # whether an inter report tells its phase against the reference
     is_resilient: int
 
 
@@ -68,7 +77,7 @@ class Request(NamedTuple):
     is_stream: bool
 
 
-class Prediction(NamedTuple):
+class Weighting(NamedTuple):
     """The fields of an inter report."""
 
     weight: int  # an index
@@ -76,35 +85,19 @@ class Prediction(NamedTuple):
     drift: int  # of the timing, from that of the side information
 
 
+class Anchor(NamedTuple):
+    choice: int  # which of the layer's leading coefficients it is
+    value: int  # an index
+
+
 class Header(NamedTuple):
     is_inter: bool
     parity: int
     sends_side: bool
     side: SideInfo
-    prediction: Prediction
+    weighting: Weighting
     anchors: int  # see `with_anchor`
     step_offset: int  # from the expected step, in spacings
-
-
-def count_symbols(steering_bits: int, class_bits: Classes, choice_bits: tuple[int, ...]) -> list[int]:
-    """Of each field in `codes`. A mode is a weight, and a bit for repeated side information above it."""
-    steps, modes = [STEP_ESCAPE + 1] * 2, [2 << 2, 2 << 3]
-    anchors = [1 << bits + ANCHOR_VALUE_BITS for bits in choice_bits]
-    return [*(1 << bits for bits in (steering_bits, *class_bits)), *steps, *modes, *anchors]
-
-
-def fits_every_intra_header(syntax: Syntax, bits: int) -> bool:
-    """In a stream, with the cheapest side information. Each further layer brings more bits than it takes."""
-    codes = syntax.codes
-
-    def costs(field: int) -> np.ndarray:
-        return codes.costs.flat[table_of(codes, field, bits) :][: np.diff(codes.firsts)[field] - 1]
-
-    raw_bits = 1 + syntax.is_resilient + syntax.timing_bits + (0 < syntax.near_saving <= syntax.timing_bits)
-    classes = sum(costs(field).min() for field in (X_CLASS, Y_CLASS, DELAY_CLASS))
-    # A precoder's encoder chooses its steering, and has an anchor. A whole channel's takes steering 0.
-    rest = costs(STEERING).min() + costs(ANCHOR).max() if syntax.has_free_phase else costs(STEERING)[0]
-    return bool(classes + rest + step_offset_cost(syntax, False, bits, 0) <= bits - raw_bits << COST_BITS)
 
 
 @inline
@@ -118,15 +111,21 @@ def anchor_symbol(anchors: int, layer: int) -> int:
 
 
 @inline
-def anchor_of(anchors: int, layer: int) -> tuple[int, int]:
-    """Which of the layer's leading coefficients it is, and the index of its value."""
+def anchor_of(anchors: int, layer: int) -> Anchor:
     symbol = anchor_symbol(anchors, layer)
-    return symbol >> ANCHOR_VALUE_BITS, symbol & (1 << ANCHOR_VALUE_BITS) - 1
+    return Anchor(symbol >> ANCHOR_VALUE_BITS, symbol & (1 << ANCHOR_VALUE_BITS) - 1)
 
 
 @inline
 def count_anchors(syntax: Syntax, is_inter: bool, rank: int) -> int:
-    return rank if syntax.has_free_phase and not is_inter else 0
+    return 0 if is_inter else rank * syntax.anchors_per_layer
+
+
+@inline
+def with_choices(header: Header, anchors: int, step_offset: int) -> Header:
+    return Header(
+        header.is_inter, header.parity, header.sends_side, header.side, header.weighting, anchors, step_offset
+    )
 
 
 @inline
@@ -144,12 +143,12 @@ def weight_bits(bits: int) -> int:
 
 @inline
 def phase_bits(syntax: Syntax, bits: int) -> int:
-    return 0 if syntax.has_free_phase else 4 + (bits >= 128) + (bits >= 256) + (bits >= 512) + (bits >= 1024)
+    return syntax.sends_phase * (4 + (bits >= 128) + (bits >= 256) + (bits >= 512) + (bits >= 1024))
 
 
 @inline
 def nearest_drift(syntax: Syntax, side: SideInfo, timing: int) -> int:
-    """Prediction needs a finer timing than the transform does, so a drift counts quarters of its unit."""
+    """Inter coding needs a finer timing than the transform does, so a drift counts quarters of its unit."""
     return min(max(count_units(timing - side.timing, syntax.timing_bits + 2), -_MOST_DRIFT), _MOST_DRIFT)
 
 
@@ -183,7 +182,9 @@ def step_offset_cost(syntax: Syntax, is_inter: bool, bits: int, offset: int) -> 
 
 
 @inline
-def _put_side_info(writer: Writer, tape: np.ndarray, syntax: Syntax, side: SideInfo, bits: int) -> Writer:
+def _put_side_info(
+    writer: RangeWriter, tape: np.ndarray, syntax: Syntax, side: SideInfo, bits: int
+) -> RangeWriter:
     codes, width = syntax.codes, syntax.timing_bits
     units, near = count_units(side.timing - syntax.usual_timing, width), width - syntax.near_saving
     if 0 <= near < width:
@@ -197,7 +198,9 @@ def _put_side_info(writer: Writer, tape: np.ndarray, syntax: Syntax, side: SideI
 
 
 @inline
-def _take_side_info(reader: Reader, tape: np.ndarray, syntax: Syntax, bits: int) -> tuple[Reader, SideInfo]:
+def _take_side_info(
+    reader: RangeReader, tape: np.ndarray, syntax: Syntax, bits: int
+) -> tuple[RangeReader, SideInfo]:
     codes, width = syntax.codes, syntax.timing_bits
     reader, is_near = take_bits(reader, tape, int(0 < syntax.near_saving <= width))
     count = width - syntax.near_saving * is_near
@@ -211,9 +214,9 @@ def _take_side_info(reader: Reader, tape: np.ndarray, syntax: Syntax, bits: int)
 
 
 @kernel
-def put_header(tape: np.ndarray, syntax: Syntax, request: Request, header: Header) -> Writer:
+def put_header(tape: np.ndarray, syntax: Syntax, request: Request, header: Header) -> RangeWriter:
     """Start a payload."""
-    (bits, rank, is_stream), (weight, phase, drift), codes = request, header.prediction, syntax.codes
+    (bits, rank, is_stream), (weight, phase, drift), codes = request, header.weighting, syntax.codes
     writer = put_bits(start_writing(tape, bits), tape, int(header.is_inter), int(is_stream))
     writer = put_bits(writer, tape, header.parity * syntax.is_resilient, is_stream * syntax.is_resilient)
     if header.is_inter:
@@ -234,10 +237,20 @@ def put_header(tape: np.ndarray, syntax: Syntax, request: Request, header: Heade
     return writer
 
 
+@inline
+def budget_for_body(tape: np.ndarray, syntax: Syntax, request: Request, header: Header) -> int:
+    """It is negative if the header does not fit. Before version 3, short payloads lack some classes."""
+    for axis in range(3 * header.sends_side):
+        table = table_of(syntax.codes, X_CLASS + axis, request.bits)
+        if at(syntax.codes.costs, table + header.side.classes[axis]) == IMPOSSIBLE:
+            return -1
+    return budget_after(put_header(tape, syntax, request, header), request.bits)
+
+
 @kernel
 def take_header(
-    reader: Reader, tape: np.ndarray, syntax: Syntax, request: Request, side: SideInfo
-) -> tuple[Reader, Header]:
+    reader: RangeReader, tape: np.ndarray, syntax: Syntax, request: Request, side: SideInfo
+) -> tuple[RangeReader, Header]:
     """A header that sends no side information gets the given one."""
     (bits, rank, is_stream), codes = request, syntax.codes
     reader, flag = take_bits(reader, tape, int(is_stream))
@@ -258,5 +271,5 @@ def take_header(
     for layer in range(count_anchors(syntax, is_inter, rank)):
         reader, symbol = take_symbol(reader, tape, codes, table_of(codes, ANCHOR + layer, bits))
         anchors |= symbol << _ANCHOR_BITS * layer
-    prediction = Prediction(weight, phase << PHASE_BITS - phase_bits(syntax, bits), drift)
-    return reader, Header(is_inter, parity, sends_side, side, prediction, anchors, step_offset)
+    weighting = Weighting(weight, phase << PHASE_BITS - phase_bits(syntax, bits), drift)
+    return reader, Header(is_inter, parity, sends_side, side, weighting, anchors, step_offset)

@@ -8,12 +8,15 @@ Both sides work in a `tape` with a word for each byte and room beyond the last, 
 branch for a carry or for the end. A coder is a value, not an array, so that it stays in registers.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...._compute.buffers import zeros
 from ...._compute.jit import inline, kernel
-from ...._compute.products import clear
-from ...._compute.vector import at
+from ...._compute.simd.vector import at
+from ...._compute.structs.arena import Room
+from ...._compute.structs.arena import take as take_buffer
+from ...._dsp.products import clear
 
 PROBABILITY_BITS = 16
 COST_BITS = 12  # costs and budgets count 1/4096 bit
@@ -22,12 +25,21 @@ _WINDOW = 1 << 8 * _WINDOW_BYTES
 _LEAST_WIDTH = _WINDOW >> 8
 _SPARE_BYTES = 32  # a payload that no encoder wrote can overrun by a header or a coefficient
 
-Writer = tuple[int, int]  # the interval's width, and the place on the tape
-Reader = tuple[int, int, int]  # the same, after the payload's offset from the interval's low end
+
+class RangeWriter(NamedTuple):
+    width: int  # of the interval
+    place: int  # on the tape
 
 
-def new_tape(max_bits: int) -> np.ndarray:
-    return zeros(max_bits // 8 + _SPARE_BYTES, np.int64)
+class RangeReader(NamedTuple):
+    offset: int  # of the payload, from the interval's low end
+    width: int
+    place: int
+
+
+@kernel
+def new_tape(room: Room, max_bits: int) -> np.ndarray:
+    return take_buffer(room, (max_bits // 8 + _SPARE_BYTES,), np.int64)
 
 
 @kernel
@@ -44,40 +56,39 @@ def cost_of_frequency(frequency: int) -> int:
     return (PROBABILITY_BITS << COST_BITS) - log + 1
 
 
-def costs_of(frequencies: np.ndarray) -> np.ndarray:
-    distinct, places = np.unique(frequencies, return_inverse=True)
-    return np.array([*map(cost_of_frequency, distinct.tolist())])[places].reshape(frequencies.shape)
-
-
 @inline
 def _missing_bytes(width: int) -> int:
     return (width < _LEAST_WIDTH) + (width < _LEAST_WIDTH >> 8)
 
 
 @inline
-def start_writing(tape: np.ndarray, bits: int) -> Writer:
+def start_writing(tape: np.ndarray, bits: int) -> RangeWriter:
     clear(tape, 0, bits // 8 + _SPARE_BYTES)
-    return _WINDOW, 0
+    return RangeWriter(_WINDOW, 0)
 
 
 @inline
-def put(writer: Writer, tape: np.ndarray, start: int, size: int, total_bits: int) -> Writer:
+def put(writer: RangeWriter, tape: np.ndarray, start: int, size: int, total_bits: int) -> RangeWriter:
     """Narrow to the part [start, start + size) of 2^total_bits, for total_bits up to 16."""
-    unit, place = writer[0] >> total_bits, writer[1]
+    unit, place = writer.width >> total_bits, writer.place
     tape[np.uint64(place)] += unit * start
     count = _missing_bytes(unit * size)
-    return unit * size << 8 * count, place + count
+    return RangeWriter(unit * size << 8 * count, place + count)
 
 
 @inline
-def put_first(writer: Writer, tape: np.ndarray, size: int) -> Writer:
+def put_first(writer: RangeWriter, tape: np.ndarray, size: int) -> RangeWriter:
     """`put` for the first symbol of a context, which is often so likely that no byte is finished."""
-    width = (writer[0] >> PROBABILITY_BITS) * size
-    return (width, writer[1]) if width >= _LEAST_WIDTH else put(writer, tape, 0, size, PROBABILITY_BITS)
+    width = (writer.width >> PROBABILITY_BITS) * size
+    return (
+        RangeWriter(width, writer.place)
+        if width >= _LEAST_WIDTH
+        else put(writer, tape, 0, size, PROBABILITY_BITS)
+    )
 
 
 @inline
-def put_bits(writer: Writer, tape: np.ndarray, value: int, count: int) -> Writer:
+def put_bits(writer: RangeWriter, tape: np.ndarray, value: int, count: int) -> RangeWriter:
     return put(writer, tape, value, 1, count)
 
 
@@ -91,7 +102,7 @@ def golomb_bits(value: int, order: int) -> int:
 
 
 @kernel
-def put_golomb(writer: Writer, tape: np.ndarray, value: int, order: int) -> Writer:
+def put_golomb(writer: RangeWriter, tape: np.ndarray, value: int, order: int) -> RangeWriter:
     extra = (golomb_bits(value, order) - order) // 2
     for index in range(extra + 1):
         writer = put_bits(writer, tape, 1 if index < extra else 0, 1)
@@ -112,7 +123,7 @@ def finish(tape: np.ndarray, bits: int, out: np.ndarray) -> None:
 
 
 @kernel
-def start_reading(payload: np.ndarray, bits: int, tape: np.ndarray) -> Reader:
+def start_reading(payload: np.ndarray, bits: int, tape: np.ndarray) -> RangeReader:
     size, offset = (bits + 7) // 8, 0
     for place in range(np.uint64(size)):
         tape[place] = payload[place]
@@ -121,58 +132,60 @@ def start_reading(payload: np.ndarray, bits: int, tape: np.ndarray) -> Reader:
         tape[size - 1] &= 0xFF << 8 * size - bits
     for place in range(_WINDOW_BYTES):
         offset = offset << 8 | at(tape, place)
-    return offset, _WINDOW, _WINDOW_BYTES
+    return RangeReader(offset, _WINDOW, _WINDOW_BYTES)
 
 
 @inline
-def lies_below(reader: Reader, stop: int) -> bool:
+def lies_below(reader: RangeReader, stop: int) -> bool:
     """Whether the payload lies in the first `stop` of 2^16 equal parts."""
-    return reader[0] < (reader[1] >> PROBABILITY_BITS) * stop
+    return reader.offset < (reader.width >> PROBABILITY_BITS) * stop
 
 
 @inline
-def has_only_firsts(reader: Reader, budget: int) -> bool:
+def has_only_firsts(reader: RangeReader, budget: int) -> bool:
     """Whether the payload lies so low that whatever the budget buys must be each context's first symbol."""
     whole_bits, fraction = budget >> COST_BITS, budget & (1 << COST_BITS) - 1
     share = (1 << COST_BITS) - (fraction * 710 >> 10) - 1  # 2^-x >= 1 - x ln 2, and 710 / 2^10 > ln 2
-    return reader[0] < (reader[1] >> COST_BITS >> min(max(whole_bits, 0), 63)) * share
+    return reader.offset < (reader.width >> COST_BITS >> min(max(whole_bits, 0), 63)) * share
 
 
 @inline
-def take(reader: Reader, tape: np.ndarray, start: int, size: int, total_bits: int) -> Reader:
+def take(reader: RangeReader, tape: np.ndarray, start: int, size: int, total_bits: int) -> RangeReader:
     """The decoder's side of `put`."""
-    unit, place = reader[1] >> total_bits, reader[2]
+    unit, place = reader.width >> total_bits, reader.place
     # Only a payload that no encoder wrote lies beyond the interval.
-    offset = min(reader[0] - unit * start, unit * size - 1)
+    offset = min(reader.offset - unit * start, unit * size - 1)
     count, following = _missing_bytes(unit * size), at(tape, place) << 8 | at(tape, place + 1)
-    return offset << 8 * count | following >> 16 - 8 * count, unit * size << 8 * count, place + count
+    return RangeReader(
+        offset << 8 * count | following >> 16 - 8 * count, unit * size << 8 * count, place + count
+    )
 
 
 @inline
-def take_first(reader: Reader, tape: np.ndarray, size: int) -> Reader:
-    width = (reader[1] >> PROBABILITY_BITS) * size
+def take_first(reader: RangeReader, tape: np.ndarray, size: int) -> RangeReader:
+    width = (reader.width >> PROBABILITY_BITS) * size
     return (
-        (reader[0], width, reader[2])
+        RangeReader(reader.offset, width, reader.place)
         if width >= _LEAST_WIDTH
         else take(reader, tape, 0, size, PROBABILITY_BITS)
     )
 
 
 @inline
-def take_flag(reader: Reader, tape: np.ndarray, count: int) -> tuple[Reader, int]:
+def take_flag(reader: RangeReader, tape: np.ndarray, count: int) -> tuple[RangeReader, int]:
     """`take_bits` for no bit or one, without the division."""
-    value = int(reader[0] >= reader[1] >> count)
+    value = int(reader.offset >= reader.width >> count)
     return take(reader, tape, value, 1, count), value
 
 
 @kernel
-def take_bits(reader: Reader, tape: np.ndarray, count: int) -> tuple[Reader, int]:
-    value = min(reader[0] // (reader[1] >> count), (1 << count) - 1)
+def take_bits(reader: RangeReader, tape: np.ndarray, count: int) -> tuple[RangeReader, int]:
+    value = min(reader.offset // (reader.width >> count), (1 << count) - 1)
     return take(reader, tape, value, 1, count), value
 
 
 @kernel
-def take_golomb(reader: Reader, tape: np.ndarray, order: int) -> tuple[Reader, int]:
+def take_golomb(reader: RangeReader, tape: np.ndarray, order: int) -> tuple[RangeReader, int]:
     extra = 0
     while True:
         reader, more = take_flag(reader, tape, 1)
@@ -184,36 +197,36 @@ def take_golomb(reader: Reader, tape: np.ndarray, order: int) -> tuple[Reader, i
 
 
 @inline
-def _folded(value: int) -> int:
+def _zigzag(value: int) -> int:
     return 2 * value if value >= 0 else -2 * value - 1
 
 
 @inline
 def signed_bits(value: int, order: int) -> int:
-    return golomb_bits(_folded(value), order)
+    return golomb_bits(_zigzag(value), order)
 
 
 @inline
-def put_signed(writer: Writer, tape: np.ndarray, value: int, order: int) -> Writer:
-    return put_golomb(writer, tape, _folded(value), order)
+def put_signed(writer: RangeWriter, tape: np.ndarray, value: int, order: int) -> RangeWriter:
+    return put_golomb(writer, tape, _zigzag(value), order)
 
 
 @inline
-def take_signed(reader: Reader, tape: np.ndarray, order: int) -> tuple[Reader, int]:
-    reader, folded = take_golomb(reader, tape, order)
-    return reader, -(folded + 1) // 2 if folded & 1 else folded // 2
+def take_signed(reader: RangeReader, tape: np.ndarray, order: int) -> tuple[RangeReader, int]:
+    reader, number = take_golomb(reader, tape, order)
+    return reader, -(number + 1) // 2 if number & 1 else number // 2
 
 
 @kernel
-def budget_after(writer: Writer, bits: int) -> int:
+def budget_after(writer: RangeWriter, bits: int) -> int:
     """What is left of a payload: its bits less log2(1 / the interval's width), rounded down."""
-    width, used = writer[0], 8 * writer[1]
+    width, used = writer.width, 8 * writer.place
     while width < _WINDOW >> 1:
         width, used = width << 1, used + 1
     return (bits - used << COST_BITS) - cost_of_frequency(width >> 8 * _WINDOW_BYTES - PROBABILITY_BITS)
 
 
 @inline
-def writer_at(reader: Reader) -> Writer:
+def writer_at(reader: RangeReader) -> RangeWriter:
     """Where the encoder stood when it had written what the reader has taken."""
-    return reader[1], reader[2] - _WINDOW_BYTES
+    return RangeWriter(reader.width, reader.place - _WINDOW_BYTES)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import Room
-from ...._compute.jit import inline, kernel
-from ...._compute.products import clear
-from ...._compute.vector import at
+from ...._compute.jit import inline, keep_apart, kernel
+from ...._compute.simd.vector import at
+from ...._compute.structs.arena import Room, take
+from ...._dsp.products import clear
 from ..transform.classes import MOST_ATTENUATION, first_profile
-from ..transform.klt import Axes, Classes, count_delays
+from ..transform.klt import Axes, count_delays
+from ..transform.side_info import Classes
 
 NUM_ATTENUATIONS = 3 * MOST_ATTENUATION + 1
 MOST_WATER = 160
@@ -29,16 +30,19 @@ class Scan(NamedTuple):
 
 
 class Residual(NamedTuple):
-    """The variances that inter prediction should leave. Zeros describe an intra report."""
+    """The variances that inter coding should leave. Zeros describe an intra report."""
 
-    gain: int  # the prediction gain, in steps of attenuation
-    floor: int  # the attenuation of the reference's own error, which no prediction removes
+    gain: int  # from inter coding, in steps of attenuation
+    floor: int  # the attenuation of the reference's own error, which stays in the residual
     bits: int  # the floor counts from the water level of an intra report of this length
 
 
+@kernel
 def new_scan(room: Room, size: int, max_rank: int, num_beams: int) -> Scan:
-    shapes = size, NUM_ATTENUATIONS, (max_rank, num_beams), NUM_ATTENUATIONS
-    return Scan(*(room.take(shape, np.int64) for shape in shapes))
+    entries, counts = take(room, (size,), np.int64), take(room, (NUM_ATTENUATIONS,), np.int64)
+    return Scan(
+        entries, counts, take(room, (max_rank, num_beams), np.int64), take(room, counts.shape, np.int64)
+    )
 
 
 @inline
@@ -63,7 +67,7 @@ def groups_of(entry: int) -> tuple[int, int]:
 
 
 @inline
-def _after_prediction(attenuation: int, gain: int, floor: int) -> int:
+def _in_residual(attenuation: int, gain: int, floor: int) -> int:
     """It never falls as the attenuation rises, so the order of the scan stays the same."""
     reference_error = max(attenuation, (attenuation + 3 * floor) >> 2)
     return min(attenuation + gain, reference_error, NUM_ATTENUATIONS - 1)
@@ -87,6 +91,7 @@ def build_scan(
     scan: Scan, axes: Axes, classes: Classes, rank: int, num_antennas: int, residual: Residual
 ) -> None:
     """A counting sort by attenuation, then by layer, delay and antenna."""
+    keep_apart()
     beams, places, num_delays = scan.beam_attenuations, scan.places, count_delays(axes)
     num_beams = beams.shape[1]
     clear(places, 0, NUM_ATTENUATIONS)
@@ -108,7 +113,7 @@ def build_scan(
             break
         count, expected = (
             at(places, attenuation) * num_planes,
-            _after_prediction(attenuation, residual.gain, floor),
+            _in_residual(attenuation, residual.gain, floor),
         )
         places[attenuation] = entry_of(expected, 0, 0, 0) + place
         scan.counts[np.uint64(expected)] += count

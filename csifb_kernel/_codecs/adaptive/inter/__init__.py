@@ -1,1 +1,1 @@
-"""Inter prediction: coding a report against the reference that its stream keeps."""
+"""Inter coding: coding a report against the reference that its stream keeps."""

@@ -1,12 +1,12 @@
 """The reference: the last report's coefficients, which both sides of a stream keep, and their meaning."""
 
 from ...._compute.jit import inline
-from ...._compute.vector import at
-from ...memory import CODECS_OWN, IN_STEP, RANK, Memory
+from ...._compute.simd.vector import at
+from ...memory import CODECS_OWN, IN_STEP, RANK, StreamMemory
 from ..bitstream.header import Header, Syntax, drifted
-from ..transform.chain import SideInfo
+from ..transform.side_info import SideInfo
 
-# The places in `Memory.fields`.
+# The places in `StreamMemory.fields`.
 _TIMING, _STEERING, _X, _Y, _DELAY = range(CODECS_OWN, CODECS_OWN + 5)
 DRIFT, PHASE, STEP, PARITY = range(CODECS_OWN + 5, CODECS_OWN + 9)  # of the last report
 _AGE = CODECS_OWN + 9  # the number of reports from the last intra one on
@@ -17,30 +17,30 @@ _REVIEW_PERIOD, _FIRST_REVIEW = 8, 4
 
 
 @inline
-def side_info_of(memory: Memory) -> SideInfo:
+def side_info_of(memory: StreamMemory) -> SideInfo:
     fields = memory.fields
     classes = at(fields, _X), at(fields, _Y), at(fields, _DELAY)
     return SideInfo(at(fields, _TIMING), at(fields, _STEERING), classes)
 
 
 @inline
-def is_review_due(memory: Memory) -> bool:
+def is_review_due(memory: StreamMemory) -> bool:
     return bool(at(memory.fields, _AGE) % _REVIEW_PERIOD == _FIRST_REVIEW)
 
 
 @inline
-def is_repeat_due(syntax: Syntax, memory: Memory) -> bool:
+def is_repeat_due(syntax: Syntax, memory: StreamMemory) -> bool:
     return syntax.is_resilient != 0 and (at(memory.fields, _AGE) == 1 or is_review_due(memory))
 
 
 @inline
-def remember(memory: Memory, syntax: Syntax, header: Header, rank: int, step: int) -> None:
+def remember(memory: StreamMemory, syntax: Syntax, header: Header, rank: int, step: int) -> None:
     """Note what the reference's coefficients now mean.
 
     In a resilient stream the drift and the phase count from the last intra report, so that a loss does
     not upset them. Otherwise they count from the last report.
     """
-    fields, side, (_, phase, drift) = memory.fields, header.side, header.prediction
+    fields, side, (_, phase, drift) = memory.fields, header.side, header.weighting
     if not syntax.is_resilient:
         side, phase, drift = drifted(syntax, side, drift), 0, 0
     fields[_TIMING], fields[_STEERING] = side.timing, side.steering
@@ -51,7 +51,7 @@ def remember(memory: Memory, syntax: Syntax, header: Header, rank: int, step: in
 
 
 @inline
-def has_missed_intra(memory: Memory, syntax: Syntax, header: Header) -> bool:
+def has_missed_intra(memory: StreamMemory, syntax: Syntax, header: Header) -> bool:
     """Whether an inter report may follow an intra one that this decoder never got. If so, it is noted."""
     fields = memory.fields
     if not syntax.is_resilient:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.jit import inline, kernel
-from ...._compute.vector import at
+from ...._compute.jit import inline, keep_apart, kernel
+from ...._compute.simd.vector import at
 from ..bitstream.coefficients import Coder, Nonzero, set_nonzero
 from ..bitstream.contexts import (
     CONTEXT_VARIANCES,
@@ -27,8 +27,8 @@ from ..bitstream.contexts import (
 )
 from ..bitstream.range_coder import COST_BITS
 from ..bitstream.scan import attenuation_of, position_of
+from .dequantise import wiener_gain
 from .forecast import SMALLEST_SENT, Energies, bits_for
-from .reconstruct import wiener_gain
 from .steps import step_size
 
 MOST_MAGNITUDE = 60_000.0  # keeps every escape within one step of the range coder
@@ -51,7 +51,7 @@ class Trial(NamedTuple):
     slot: int
 
 
-class Outcome(NamedTuple):
+class Pass(NamedTuple):
     num_nonzeros: int
     captured: float  # the energy that the indices remove, in squared steps
     shortfall: float  # what a step that just filled the budget might have removed as well
@@ -69,12 +69,14 @@ def quantise(
     coder: Coder,
     energies: Energies,
     coefficients: np.ndarray,
-    places: tuple[int, int],
+    first: int,
+    stop: int,
     noise: float,
     trial: Trial,
-) -> Outcome:
+) -> Pass:
     """Fill a slot from a range of the scan. `noise` is what the decoder will shrink in each coefficient."""
-    (first, stop), (step, left, bits_ahead, correction, slot) = places, trial
+    keep_apart()
+    step, left, bits_ahead, correction, slot = trial
     entries, contexts, measured = coder.scan.entries, coder.contexts, energies.by_place
     scanned_contexts, nonzeros, per_step = (
         coder.scanned_contexts[slot],
@@ -119,4 +121,4 @@ def quantise(
     load = (
         (trial.budget - unused + unpaid + 1) / (trial.budget + 1) * math.sqrt(math.sqrt(boosts / (count + 1)))
     )
-    return Outcome(count, captured, missed + _SLOPE * unused / (1 << COST_BITS), load)
+    return Pass(count, captured, missed + _SLOPE * unused / (1 << COST_BITS), load)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._compute.jit import inline
-from ...._compute.vector import at
+from ...._compute.simd.vector import at
 from ..bitstream.scan import Scan, water_level
 
 COARSEST_STEP, FINEST_STEP = -16, 160

@@ -1,1 +1,1 @@
-"""What is coded: a whole channel, or a precoder's layers with their free phases and gains."""
+"""What is coded of an estimate: the whole channel, or a precoder. `channel.py` describes their methods."""

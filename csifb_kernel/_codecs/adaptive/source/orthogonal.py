@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ...._compute.jit import inline, kernel
-from ...._compute.lanes import (
+from ...._compute.jit import inline, keep_apart, kernel
+from ...._compute.simd.lanes import (
     add_parts,
     both,
     conjugate,
@@ -20,9 +20,9 @@ from ...._compute.lanes import (
     negative_parts,
     times,
 )
-from ...._compute.products import Window, column_overlaps
-from ...._compute.structs import part
-from ...._compute.vector import LANES, Vector, at, load, store, times_parts, total, zero
+from ...._compute.simd.vector import LANES, Vector, at, load, store, times_parts, total, zero
+from ...._compute.structs.packing import part
+from ...._dsp.products import Window, column_overlaps
 
 # Both layers of a pair carry errors, so the stronger takes this share of the correction.
 # Plain Gram-Schmidt is a share of 0, which puts all of the stronger one's error into the weaker.
@@ -49,7 +49,7 @@ def _normalise(layer: Window, num_antennas: int, least: float) -> Vector:
 def _separate(layer: Window, earlier: int, num_antennas: int, share: float) -> None:
     """Remove the overlap of two unit layers. The `earlier` takes `share` of the change."""
     columns, start, stride = layer
-    overlaps = column_overlaps((columns, earlier, stride), layer, num_antennas, 0, LANES)
+    overlaps = column_overlaps(Window(columns, earlier, stride), layer, num_antennas, 0, LANES)
     own, other = overlaps * (1 - share), conjugate(overlaps) * share
     for index in range(0, num_antennas * stride, stride):
         strong, weak = load(columns, earlier + index), load(columns, start + index)
@@ -73,23 +73,36 @@ def make_orthogonal(layers: Window, num_antennas: int, num_subbands: int, num_he
     A precoder must point somewhere, so a DFT beam stands in for a layer that is empty or repeats
     the earlier ones. Of the first `layer + 1` beams, at least one is free.
     """
+    keep_apart()
     columns, _, stride = layers
     size = num_antennas * stride
     for column in range(0, num_subbands, LANES):
         in_use = leading(min(num_subbands - column, LANES))
         for start in range(column, num_held * size, size):
-            _normalise((columns, start, stride), num_antennas, _EMPTY)
+            _normalise(Window(columns, start, stride), num_antennas, _EMPTY)
             for earlier in range(column, start, size):
-                _separate((columns, start, stride), earlier, num_antennas, _YIELD)
+                _separate(Window(columns, start, stride), earlier, num_antennas, _YIELD)
         for order in range(rank):
-            layer = columns, column + order * size, stride
+            layer = Window(columns, column + order * size, stride)
             for beam in range(order + 2):
-                for earlier in range(column, layer[1], size):
+                for earlier in range(column, layer.start, size):
                     _separate(layer, earlier, num_antennas, 0.0)
                 is_empty = times_parts(_normalise(layer, num_antennas, _DEPENDENT), in_use)
                 if total(is_empty).real == 0:
                     break
                 _stand_in(layer, num_antennas, beam, is_empty)
+
+
+@kernel
+def likeness(layers: Window, decoded: Window, num_antennas: int, num_subbands: int, rank: int) -> float:
+    """The SGCS, for layers with an energy of 1 over all subbands, and decoded ones with 1 in each."""
+    squares, stride = zero(), layers.stride
+    for start in range(0, rank * num_antennas * stride, num_antennas * stride):
+        own, other = Window(layers.values, start, stride), Window(decoded.values, start, stride)
+        for column in range(0, num_subbands, LANES):
+            overlaps = column_overlaps(own, other, num_antennas, column, num_subbands - column)
+            squares += times_parts(overlaps, overlaps)
+    return total(add_parts(squares)).real / rank
 
 
 @kernel

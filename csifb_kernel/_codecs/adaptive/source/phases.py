@@ -1,14 +1,14 @@
 """A layer's phase is free in each subband. These choose it so that little is left to code.
 
-Layers are [layer x antenna, subband], in rows of whole vectors whose padding is finite.
+Layers are [layer x antenna, subband], in rows of whole vectors whose padding is finite. A reference and
+an output have the same layout, and the output may be the layers themselves.
 """
 
 import numpy as np
 
-from ...._compute.jit import inline, kernel
-from ...._compute.lanes import add_parts, conjugate, fill, inverse_root, store_first, times
-from ...._compute.products import Window, clear, column_overlaps, multiply
-from ...._compute.vector import (
+from ...._compute.jit import inline, keep_apart, kernel
+from ...._compute.simd.lanes import add_parts, conjugate, fill, inverse_root, leading, times
+from ...._compute.simd.vector import (
     LANES,
     Vector,
     at,
@@ -21,6 +21,7 @@ from ...._compute.vector import (
     total,
     zero,
 )
+from ...._dsp.products import Window, clear, column_overlaps
 
 _ITERATIONS, _MOMENTUM = 5, 0.4  # more iterations gain under 0.0005 of SGCS, and more momentum overshoots
 _ITERATIONS_OF_MANY = 3  # for several layers, where time is short. They give up 0.001
@@ -33,24 +34,23 @@ def _phase_of(overlaps: Vector) -> Vector:
 
 
 @kernel
-def _turn_back(layer: Window, num_antennas: int, column: int, phases: Vector) -> None:
+def _turn_back(layer: Window, num_antennas: int, column: int, phases: Vector, out: np.ndarray) -> None:
     columns, start, stride = layer
     for index in range(start + column, start + num_antennas * stride, stride):
-        store(columns, index, times(load(columns, index), conjugate(phases)))
+        store(out, index, times(load(columns, index), conjugate(phases)))
 
 
 @kernel
-def align_with(
-    reference: np.ndarray, layers: Window, num_antennas: int, rank: int, num_subbands: int
+def align_with_reference(
+    layers: Window, num_antennas: int, rank: int, num_subbands: int, reference: np.ndarray, out: np.ndarray
 ) -> None:
-    """Multiply each subband v of each layer by exp(-i arg(r^H v)), for a reference r in the same layout."""
+    """Multiply each subband v of each layer by exp(-i arg(r^H v)), for a reference r."""
     columns, _, stride = layers
     for start in range(0, rank * num_antennas * stride, num_antennas * stride):
-        layer = columns, start, stride
+        layer, wanted = Window(columns, start, stride), Window(reference, start, stride)
         for column in range(0, stride, LANES):
-            count = num_subbands - column  # the reference's padding may hold anything
-            overlaps = column_overlaps((reference, start, stride), layer, num_antennas, column, count)
-            _turn_back(layer, num_antennas, column, _phase_of(overlaps))
+            overlaps = column_overlaps(wanted, layer, num_antennas, column, num_subbands - column)
+            _turn_back(layer, num_antennas, column, _phase_of(overlaps), out)
 
 
 @inline
@@ -62,21 +62,36 @@ def _aligned_sum(columns: np.ndarray, row: int, phases: np.ndarray, length: int)
     return total(real - times_i(imag))
 
 
+@inline
+def _overlaps(layer: Window, num_antennas: int, direction: Window) -> Vector:
+    """Of a vector of subbands with a direction."""
+    (columns, start, stride), real, imag, real2, imag2 = layer, zero(), zero(), zero(), zero()
+    for antenna in range(num_antennas):
+        entries, weight = (
+            load(columns, start + antenna * stride),
+            at(direction.values, direction.start + antenna),
+        )
+        real, real2, imag, imag2 = real2, real + entries * weight.real, imag2, imag + entries * weight.imag
+    return real + real2 - times_i(imag + imag2)
+
+
+@inline
 def alignment_scratch_size(num_antennas: int, stride: int) -> int:
-    return 2 * stride + num_antennas
+    return stride + num_antennas
 
 
 @kernel
 def align_with_wideband(
-    layers: Window, num_antennas: int, rank: int, num_subbands: int, work: np.ndarray
+    layers: Window, num_antennas: int, rank: int, num_subbands: int, work: np.ndarray, out: np.ndarray
 ) -> None:
-    """`align_with` each layer's wideband direction: the sum of its aligned subbands.
+    """Align each layer with its wideband direction: the sum of its aligned subbands.
 
     For a layer V, the phases p are found by the power method with over-relaxation,
     p = phase(phase(V^T conj(V) p) - momentum * p), from the middle subband's.
     """
+    keep_apart()
     columns, _, stride = layers
-    overlaps, direction = (work, stride, 0), (work, 2 * stride, 0)  # after the phases
+    direction = Window(work, stride, 0)  # after the phases
     middle = num_subbands // 2
     clear(work, 0, stride)
     for start in range(0, rank * num_antennas * stride, num_antennas * stride):
@@ -84,11 +99,10 @@ def align_with_wideband(
             for antenna in range(num_antennas):
                 row = start + antenna * stride
                 entry = _aligned_sum(columns, row, work, stride) if iteration else at(columns, row + middle)
-                work[np.uint64(2 * stride + antenna)] = entry.conjugate()
-            multiply(direction, 1, (columns, start, stride), overlaps, (1, num_antennas, stride))
+                work[np.uint64(stride + antenna)] = entry
             for column in range(0, stride, LANES):
-                found = _phase_of(load(work, stride + column))
+                found = _phase_of(_overlaps(Window(columns, start + column, stride), num_antennas, direction))
                 found = _phase_of(found - load(work, column) * _MOMENTUM) if iteration else found
-                store_first(work, column, num_subbands - column, found)
+                store(work, column, times_parts(found, leading(min(num_subbands - column, LANES))))
         for column in range(0, stride, LANES):
-            _turn_back((columns, start, stride), num_antennas, column, load(work, column))
+            _turn_back(Window(columns, start, stride), num_antennas, column, load(work, column), out)

@@ -19,9 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import zeros
-from ...._compute.jit import inline, kernel
-from ...._compute.lanes import (
+from ...._compute.jit import inline, keep_apart, kernel
+from ...._compute.simd.lanes import (
     TINY,
     add_parts,
     both,
@@ -32,10 +31,11 @@ from ...._compute.lanes import (
     times,
     times_conjugate,
 )
-from ...._compute.products import clear
-from ...._compute.vector import LANES, Vector, at, load, store, times_parts, times_real, zero
+from ...._compute.simd.vector import LANES, Vector, at, load, store, times_parts, times_real, zero
+from ...._compute.structs.arena import Room, take, take_complex
+from ...._dsp.products import clear
 from ...._format.geometry import MAX_RANK
-from .layers import Estimate, Lanczos, decompose, right_vector
+from .lanczos import Modes, receiver_at, strength_at
 
 _HALF_ACCURATE_BITS = 9.0  # for each layer
 _LEAKAGE = 0.3
@@ -43,13 +43,19 @@ _NOISE_SHARE = 0.7  # of the noise counts, since the encoder removes some. Less 
 
 
 class RankScratch(NamedTuple):
+    receivers: np.ndarray  # a copy of one block's
+    strengths: np.ndarray  # [layer, lane], without the noise
     shares: np.ndarray  # X: [stronger layer, layer, lane]
     growth: np.ndarray  # [lane]: the product of 1 + SINR
     rates: np.ndarray  # [rank - 1]
 
 
-def new_rank_scratch() -> RankScratch:
-    return RankScratch(zeros(MAX_RANK**2 * LANES), zeros(LANES), zeros(MAX_RANK, np.float64))
+@kernel
+def new_rank_scratch(room: Room, width: int) -> RankScratch:
+    line = MAX_RANK * LANES
+    receivers, strengths = take_complex(room, width * line), take_complex(room, line)
+    shares, growth = take_complex(room, MAX_RANK * line), take_complex(room, LANES)
+    return RankScratch(receivers, strengths, shares, growth, take(room, (MAX_RANK,), np.float64))
 
 
 @inline
@@ -62,14 +68,14 @@ def _tell_apart(
     vectors: np.ndarray, count: int, num_ue_antennas: int, subband: int, shares: np.ndarray
 ) -> None:
     """Gram-Schmidt on each subcarrier's part of the right singular vectors, which gives X for unit layers."""
-    step, length = subband * LANES, num_ue_antennas * subband * LANES
+    step, length = num_ue_antennas * LANES, num_ue_antennas * subband * LANES
     clear(shares, 0, len(shares))
-    for offset in range(0, step, LANES):
+    for offset in range(0, length, step):
         for stronger in range(count):
             inverse = zero()
             for layer in range(stronger, count):
                 first, gap, overlap = stronger * length + offset, (layer - stronger) * length, zero()
-                for index in range(first, first + length, step):
+                for index in range(first, first + step, LANES):
                     overlap += times_conjugate(load(vectors, index + gap), load(vectors, index))
                 if layer == stronger:
                     inverse = inverse_root(times_real(both(1.0), overlap))
@@ -77,14 +83,14 @@ def _tell_apart(
                 store(
                     shares, place, load(shares, place) + add_parts(times_parts(entry, entry)) * (1 / subband)
                 )
-                for index in range(first, first + length * (layer > stronger), step):
+                for index in range(first, first + step * (layer > stronger), LANES):
                     along = times(load(vectors, index), times_parts(entry, inverse))
                     store(vectors, index + gap, load(vectors, index + gap) - along)
 
 
 @inline
-def _share(work: Lanczos, shares: np.ndarray, stronger: int, layer: int) -> Vector:
-    return times_parts(load(shares, _place(stronger, layer)), load(work.strengths, layer * LANES))
+def _share(work: RankScratch, stronger: int, layer: int) -> Vector:
+    return times_parts(load(work.shares, _place(stronger, layer)), load(work.strengths, layer * LANES))
 
 
 @inline
@@ -102,54 +108,50 @@ def _shrink(strengths: np.ndarray, count: int, noise: Vector, num_antennas: int,
 
 
 @kernel
-def _growth(work: Lanczos, shares: np.ndarray, rank: int, bits: int, snr: float) -> Vector:
+def _growth(work: RankScratch, rank: int, bits: int, snr: float) -> Vector:
     """The fourth root of the product of 1 + SINR over the layers, which float32 can hold."""
     accuracy = bits / (bits + _HALF_ACCURATE_BITS * rank)
     gain, product = snr * accuracy / rank, both(1.0)
     for stronger in range(rank):
         interference, leaked = (
             both(1.0),
-            _share(work, shares, stronger, stronger) * (_LEAKAGE * (1 - accuracy)),
+            _share(work, stronger, stronger) * (_LEAKAGE * (1 - accuracy)),
         )
         for layer in range(stronger + 1, rank):
-            common = _share(work, shares, stronger, layer) + leaked
-            interference += divide_parts(common, both(1 / gain) + _share(work, shares, layer, layer))
-        sinr = divide_parts(_share(work, shares, stronger, stronger) * gain, interference)
+            common = _share(work, stronger, layer) + leaked
+            interference += divide_parts(common, both(1 / gain) + _share(work, layer, layer))
+        sinr = divide_parts(_share(work, stronger, stronger) * gain, interference)
         product = times_parts(product, root_parts(root_parts(both(1.0) + sinr)))
     return product
 
 
 @kernel
-def rank_for(
-    work: Lanczos,
-    scratch: RankScratch,
-    estimate: Estimate,
-    subband: int,
-    noise: float,
-    request: tuple[int, float, int],
-) -> int:
-    """For an estimate whose gain brings it to unit power, and a request of (bits, SNR, highest rank).
-
-    What lies beyond a subband's layers is taken for its noise. Where too little does, `noise` stands in.
-    """
-    (num_ue_antennas, num_antennas, num_subcarriers), (bits, snr, most) = estimate.rows.shape, request
-    width, count = num_ue_antennas * subband, min(num_ue_antennas, len(work.strengths) // LANES)
-    num_subbands, rates = (num_subcarriers + subband - 1) // subband, scratch.rates
+def best_rank(modes: Modes, bits: int, snr: float, most: int, work: RankScratch) -> int:
+    """What lies beyond a subband's modes is taken for its noise. If too little does, `noise` stands in."""
+    keep_apart()
+    buffers, count, num_ue_antennas, num_antennas = (
+        modes.buffers,
+        modes.num_modes,
+        modes.num_ue_antennas,
+        modes.num_antennas,
+    )
+    num_subbands, subband, rates = modes.num_subbands, modes.subband, work.rates
+    width = num_ue_antennas * subband
     clear(rates, 0, MAX_RANK)
     for first in range(0, num_subbands, LANES):
-        rest, steps = decompose(work, estimate, subband, first, count)
-        for layer in range(count):
-            right_vector(work, steps, width, layer, work.band, layer * width * LANES)  # the band is done with
-            rest = rest - load(work.strengths, layer * LANES)
-        rest = larger_parts(rest, zero())
-        level = rest * (1 / ((width - count) * num_antennas)) if width > 2 * count else both(noise)
+        for index in range(0, count * width * LANES, LANES):
+            store(work.receivers, index, load(buffers.receivers, receiver_at(modes, first, 0) + index))
+        for mode in range(count):
+            store(work.strengths, mode * LANES, load(buffers.strengths, strength_at(modes, first, mode)))
+        rest = load(buffers.strengths, strength_at(modes, first, count))
+        level = rest * (1 / ((width - count) * num_antennas)) if width > 2 * count else both(modes.noise)
         _shrink(work.strengths, count, level * _NOISE_SHARE, num_antennas, width)
-        _tell_apart(work.band, count, num_ue_antennas, subband, scratch.shares)
+        _tell_apart(work.receivers, count, num_ue_antennas, subband, work.shares)
         for rank in range(1, most + 1):
-            store(scratch.growth, 0, _growth(work, scratch.shares, rank, bits, snr))
+            store(work.growth, 0, _growth(work, rank, bits, snr))
             product = 1.0
             for lane in range(min(num_subbands - first, LANES)):
-                product *= at(scratch.growth, lane).real
+                product *= at(work.growth, lane).real
             rates[rank - 1] += math.log(product)
     best = 1
     for rank in range(2, most + 1):

@@ -8,15 +8,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import zeros
 from ...._compute.jit import kernel
-from ...._compute.lanes import both, divide_parts, fill, inverse_root, larger_parts, negative_parts
-from ...._compute.vector import LANES, Vector, at, load, store, times_imag, times_parts, times_real, zero
+from ...._compute.simd.lanes import (
+    both,
+    divide_parts,
+    fill,
+    inverse_root,
+    larger_parts,
+    negative_parts,
+    root_parts,
+)
+from ...._compute.simd.vector import (
+    LANES,
+    LINE,
+    Vector,
+    at,
+    load,
+    store,
+    times_imag,
+    times_parts,
+    times_real,
+    zero,
+)
+from ...._compute.structs.arena import Room, take, take_complex
+from ...._compute.structs.buffers import round_up
 
 # Each bisection multiplies or divides the guess by one of these. They find an eigenvalue from 2^-24 to 1
 # within 0.2%, which leaves inverse iteration an error of 0.2% at a gap of 5%.
 _FACTORS = (2.0 ** (6 / 2 ** np.arange(12))).astype(np.float32)
 _FIRST_GUESS = 2.0**-12 * 1.01
+_NEAR_MISS = 1.0001  # inverse iteration needs a shift that is not exact
 _INVERSE_ITERATIONS = 2
 _LEAST_PIVOT = 1e-12
 # Starting vectors, without the symmetries that a channel might share.
@@ -30,10 +51,10 @@ class Tridiagonal(NamedTuple):
     vectors: np.ndarray  # [order, row, lane]
 
 
-def new_tridiagonal(size: int, count: int) -> Tridiagonal:
-    return Tridiagonal(
-        zeros(size * LANES), zeros(size * LANES), zeros(size * LANES), zeros(count * size * LANES)
-    )
+@kernel
+def new_tridiagonal(room: Room, size: int, count: int) -> Tridiagonal:
+    lines = take(room, (3, round_up(size * LANES, LINE)), np.complex64)
+    return Tridiagonal(lines[0], lines[1], lines[2], take_complex(room, count * size * LANES))
 
 
 @kernel
@@ -42,6 +63,17 @@ def find_eigenvalues(matrix: Tridiagonal, size: int, count: int, out: np.ndarray
 
     By Sturm's theorem, the minors of I - T / guess change sign once for each eigenvalue above the guess.
     """
+    if size == 2:  # which has a formula
+        first, second, coupling = (
+            load(matrix.diagonal, 0),
+            load(matrix.diagonal, LANES),
+            load(matrix.couplings, LANES),
+        )
+        middle, gap = (first + second) * 0.5, (first - second) * 0.5
+        radius = root_parts(times_parts(gap, gap) + times_parts(coupling, coupling))
+        for order in range(count):
+            store(out, order * LANES, (middle + radius * (1.0 - 2 * order)) * _NEAR_MISS)
+        return
     for order in range(0, count, 2):
         inverse = both(1 / _FIRST_GUESS)
         for factor in _FACTORS:

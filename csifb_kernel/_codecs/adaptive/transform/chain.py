@@ -1,10 +1,9 @@
-"""The transform's steps in order: `analyse` goes to coefficients, and `synthesise` comes back.
+"""The transform's steps, forwards and back.
 
-signal [layer x antenna, column]
-  -> remove the timing, and project on the delay basis      timing.py, delay.py
-  -> remove the calibration and the steering                steering.py
-  -> apply one KLT along each of x, y and delay             klt.py, classes.py
-  -> shrink the noise                                       noise.py
+aligned signal [layer x antenna, column]
+  -> project    remove the timing, and project on the delay basis      ramp.py, delay.py
+  -> steer      remove the calibration and the steering                steering.py
+  -> rotate     apply one KLT along each of x, y and delay             klt.py, classes.py
 coefficients [layer, polarisation, x, y, delay], with an energy of 1 in each layer
 """
 
@@ -13,28 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.jit import inline, kernel
-from ...._compute.products import Window, scale_rows
-from .delay import DelayBasis, count_used, expand, fold, project
-from .klt import Axes, Classes, Tensors, choose_classes, count_delays, covariance_along_x, rotate, rotate_back
-from .noise import Denoiser, denoise
-from .rates import Rates
-from .steering import Panel, fill_phasors, find_steering
-from .timing import TimingSearch, choose_timing, fill_ramp
-
-
-class Signal(NamedTuple):
-    columns: Window  # [layer x antenna, column]
-    rank: int
-    power: float  # of an entry
-
-
-class SideInfo(NamedTuple):
-    """The choices that fix the transform of one report."""
-
-    timing: int
-    steering: int
-    classes: Classes
+from ...._compute.jit import inline, keep_apart, kernel
+from ...._dsp.products import Window, scale_rows
+from ..signal import Aligned
+from .delay import DelayBasis, count_used, expand, fold_band, project_band
+from .klt import Axes, KltScratch, Tensor, count_delays, rotate, rotate_back
+from .ramp import fill_ramp
+from .side_info import SideInfo
+from .steering import Panel, fill_phasors
 
 
 class Transform(NamedTuple):
@@ -43,24 +28,21 @@ class Transform(NamedTuple):
     panel: Panel
     basis: DelayBasis
     axes: Axes
-    measures_noise: int
-    noise_share: float  # otherwise, the training set's. The encoder leaves it in, for the decoder to shrink
+    most_floor: float  # as a share of the power. A higher floor in the delays may be echoes, and is projected
     phasors: np.ndarray  # [antenna]
     ramp: np.ndarray  # [half of the columns]
     band: np.ndarray
-    tensors: Tensors
-    coefficients: np.ndarray
-    # The steps that only some encoders have. What is None is not compiled.
-    timing_search: TimingSearch | None = None
-    denoiser: Denoiser | None = None
-    beam_lags: np.ndarray | None = None
+    projected: np.ndarray
+    steered: np.ndarray
+    klt: KltScratch
 
 
-class _Projection(NamedTuple):
+class Projection(NamedTuple):
+    rows: Window  # [layer x antenna, delay]. They last only until the tensor is rotated
     num_rows: int
     width: int  # the delays in use
     gain: float  # that gives a layer an energy of 1
-    noise: float  # in one coefficient, after that gain
+    floor: float  # the most that the noise can be, as a share of the power
 
 
 @inline
@@ -68,95 +50,63 @@ def count_coefficients(transform: Transform, rank: int) -> int:
     return rank * transform.num_antennas * count_delays(transform.axes)
 
 
-@inline
-def noise_left_in(transform: Transform) -> float:
-    """In one coefficient of an intra report."""
-    return transform.noise_share / (transform.num_antennas * transform.num_columns)
-
-
 @kernel
-def _project(transform: Transform, signal: Signal, timing: int, least_delays: int) -> _Projection:
-    """From the signal to the spare tensor."""
-    num_rows, num_columns = signal.rank * transform.num_antennas, transform.num_columns
+def project(transform: Transform, signal: Aligned, timing: int, least_delays: int) -> Projection:
+    keep_apart()
+    num_rows, num_columns, power = signal.rank * transform.num_antennas, transform.num_columns, signal.power
     fill_ramp(timing, num_columns, transform.ramp)
-    fold(signal.columns, transform.ramp, num_rows, num_columns, transform.band)
-    # Only where most delays are empty can a noise floor be told from a long tail of echoes.
-    is_sparse = transform.measures_noise and 2 * count_delays(transform.axes) <= num_columns
-    most_noise, out = signal.power * (1.0 if is_sparse else transform.noise_share), transform.tensors.spare
-    width, noise = project(
-        transform.basis, transform.band, num_rows, signal.power, most_noise, least_delays, out
+    fold_band(signal.columns, transform.ramp, num_rows, num_columns, transform.band)
+    most, rows = power * transform.most_floor, Window(transform.projected, 0, count_delays(transform.axes))
+    width, floor = project_band(
+        transform.basis, transform.band, num_rows, power, most, least_delays, rows.values
     )
-    share = noise / signal.power if transform.measures_noise else transform.noise_share
-    size = transform.num_antennas * num_columns
-    return _Projection(num_rows, width, 1 / math.sqrt(signal.power * size), share / size)
+    gain = 1 / math.sqrt(power * transform.num_antennas * num_columns)
+    return Projection(rows, num_rows, width, gain, floor / power)
 
 
 @kernel
-def _steer(transform: Transform, projection: _Projection, steering: int) -> None:
-    """From the spare tensor to the main one, with the antennas' phases and the scale removed."""
-    tensors, (num_rows, width, gain, _) = transform.tensors, projection
-    fill_phasors(transform.panel, steering, gain, -1.0, transform.phasors)
-    source = tensors.spare, 0, count_delays(transform.axes)
-    scale_rows(source, transform.phasors, (tensors.tensor, 0, width), num_rows, width)
+def steer(transform: Transform, projection: Projection, steering: int) -> Tensor:
+    """Take out the antennas' phases and the scale."""
+    num_rows, width = projection.num_rows, projection.width
+    fill_phasors(transform.panel, steering, projection.gain, -1.0, transform.phasors)
+    scale_rows(projection.rows, transform.phasors, Window(transform.steered, 0, width), num_rows, width)
+    return Tensor(transform.steered, num_rows, width)
 
 
 @kernel
-def _rotate(transform: Transform, projection: _Projection, classes: Classes) -> None:
-    """From the main tensor to the coefficients."""
-    axes, (num_rows, width, _, noise) = transform.axes, projection
-    rotate(axes, classes, transform.tensors, num_rows, width, transform.coefficients)
-    if transform.measures_noise:
-        denoise(transform.denoiser, (transform.coefficients, 0, count_delays(axes)), num_rows, width, noise)
-
-
-@inline
-def analyse(transform: Transform, signal: Signal, rates: Rates) -> SideInfo:
-    """Choose the side information that suits a signal, and leave its coefficients in the transform."""
-    timing = choose_timing(
-        transform.timing_search, signal.columns, transform.num_antennas, transform.num_columns
-    )
-    projection = _project(transform, signal, timing, 0)
-    num_rows, width, _, noise = projection
-    _steer(transform, projection, 0)
-    covariance_along_x(transform.axes, transform.tensors, num_rows, width)
-    steering = find_steering(
-        transform.panel, rates, transform.tensors.triangle, signal.rank, transform.beam_lags
-    )
-    if steering:
-        _steer(transform, projection, steering)
-    classes = choose_classes(transform.axes, rates, transform.tensors, num_rows, width, noise)
-    _rotate(transform, projection, classes)
-    return SideInfo(timing, steering, classes)
-
-
-@inline
-def analyse_like(transform: Transform, signal: Signal, side: SideInfo, reference: np.ndarray) -> None:
-    """`analyse` with given side information, over at least the delays that a reference uses."""
+def transform_like(
+    transform: Transform, signal: Aligned, side: SideInfo, reference: np.ndarray, out: np.ndarray
+) -> Projection:
+    """All three steps with given side information, over at least the delays that a reference uses."""
     least_delays = count_used(transform.basis, reference, signal.rank * transform.num_antennas)
-    projection = _project(transform, signal, side.timing, least_delays)
-    _steer(transform, projection, side.steering)
-    _rotate(transform, projection, side.classes)
+    projection = project(transform, signal, side.timing, least_delays)
+    rotate(transform.axes, side.classes, steer(transform, projection, side.steering), transform.klt, out)
+    return projection
 
 
 @kernel
-def _unrotate(transform: Transform, side: SideInfo, coefficients: np.ndarray, sizes: _Projection) -> None:
-    """From coefficients to the spare tensor, in rows of the given width."""
-    tensors, (num_rows, width, gain, _) = transform.tensors, sizes
-    rotate_back(transform.axes, side.classes, coefficients, num_rows, width, tensors)
+def _to_projection(
+    transform: Transform, side: SideInfo, coefficients: np.ndarray, num_rows: int, width: int, gain: float
+) -> Projection:
+    """Undo `rotate` and `steer`."""
+    tensor, rows = Tensor(transform.steered, num_rows, width), Window(transform.projected, 0, width)
+    rotate_back(transform.axes, side.classes, coefficients, transform.klt, tensor)
     fill_phasors(transform.panel, side.steering, gain, 1.0, transform.phasors)
-    scale_rows((tensors.tensor, 0, width), transform.phasors, (tensors.spare, 0, width), num_rows, width)
+    scale_rows(Window(tensor.values, 0, width), transform.phasors, rows, num_rows, width)
+    return Projection(rows, num_rows, width, 1.0, 0.0)
 
 
 @kernel
 def synthesise(
     transform: Transform, side: SideInfo, coefficients: np.ndarray, rank: int, gain: float, out: Window
 ) -> None:
-    """From coefficients to `gain` times [layer x antenna, column]."""
+    """The inverse transform: from coefficients to `gain` times [layer x antenna, column]."""
+    keep_apart()
     num_rows = rank * transform.num_antennas
     width = count_used(transform.basis, coefficients, num_rows)
-    _unrotate(transform, side, coefficients, _Projection(num_rows, width, gain, 0.0))
+    projection = _to_projection(transform, side, coefficients, num_rows, width, gain)
     fill_ramp(side.timing, transform.num_columns, transform.ramp)
-    expand(transform.basis, transform.tensors.spare, transform.ramp, num_rows, width, transform.band, out)
+    expand(transform.basis, projection.rows.values, transform.ramp, num_rows, width, transform.band, out)
 
 
 @inline
@@ -164,7 +114,8 @@ def change_basis(
     transform: Transform, old: SideInfo, new: SideInfo, rank: int, coefficients: np.ndarray
 ) -> None:
     """Express some coefficients under other steering and classes, in place."""
-    sizes = _Projection(rank * transform.num_antennas, count_delays(transform.axes), 1.0, 0.0)
-    _unrotate(transform, old, coefficients, sizes)
-    _steer(transform, sizes, new.steering)
-    rotate(transform.axes, new.classes, transform.tensors, sizes.num_rows, sizes.width, coefficients)
+    num_rows, width = rank * transform.num_antennas, count_delays(transform.axes)
+    tensor = steer(
+        transform, _to_projection(transform, old, coefficients, num_rows, width, 1.0), new.steering
+    )
+    rotate(transform.axes, new.classes, tensor, transform.klt, coefficients)

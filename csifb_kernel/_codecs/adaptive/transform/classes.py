@@ -4,30 +4,17 @@ Three small choices stand for their product, tens of thousands of bases, at the 
 search cost of their sum.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import aligned, round_up
-from ...._compute.jit import inline, kernel
-from ...._compute.products import dot_parts
-from ...._compute.vector import LANES, at
-from ...._format.container import Reader, integers
-from .rates import Rates, penalty
+from ...._compute.jit import inline, keep_apart, kernel
+from ...._compute.simd.lanes import add_parts
+from ...._compute.simd.vector import LANES, at, load, times_parts, total, zero
+from .side_info import Rates, penalty
 
-MOST_CLASS_BITS = 6
 MOST_ATTENUATION = 127
-
-
-def precisions(bases: np.ndarray, shares: np.ndarray, water: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each class's R^-1 and log det R. Its misfit to a covariance C is tr(R^-1 C) + log det R.
-
-    That is the Gaussian negative log-likelihood. Directions below `water` times the mean get no bits,
-    so `water` is added to R's eigenvalues to keep them from counting.
-    """
-    variances = shares / shares.sum(axis=1, keepdims=True) + water / shares.shape[1]
-    return (bases / variances[:, None, :]) @ bases.conj().swapaxes(1, 2), np.log(variances).sum(axis=1)
+_VARIANCES = 2 ** (np.arange(2 * MOST_ATTENUATION + 1) / -4)
 
 
 @inline
@@ -36,55 +23,25 @@ def first_profile(rank: int) -> int:
     return rank * (rank - 1) // 2
 
 
+@inline
+def variance_of(attenuation: int) -> float:
+    """Of one axis, or of two together."""
+    return float(at(_VARIANCES, attenuation))
+
+
 class Axis(NamedTuple):
     bases: np.ndarray  # [class, size, size]: conj(B) in an encoder, for a basis B of directions in columns
     is_transposed: bool  # B^T, in a decoder
-    attenuations: np.ndarray  # [profile, class, length]
+    is_real: bool  # then each number stands in both parts. Only the delay axis may be
+    attenuations: np.ndarray  # [profile, class, length]: -4 log2 of each direction's share of the energy
     precisions: np.ndarray  # [class, lower triangle]; only an encoder has these
     constants: np.ndarray
-
-
-@dataclass(frozen=True)
-class AxisClasses:
-    bases: np.ndarray  # complex64 [class, size, size]
-    attenuations: np.ndarray  # [profile, class, length]: -4 log2 of each direction's share of the energy
-
-    @property
-    def bits(self) -> int:
-        return len(self.bases).bit_length() - 1
-
-    def serialise(self) -> bytes:
-        return (
-            integers(self.bits)
-            + self.bases.astype("<c8").tobytes()
-            + self.attenuations.astype("u1").tobytes()
-        )
-
-    @classmethod
-    def parse(cls, reader: Reader, size: int, length: int, max_rank: int) -> "AxisClasses":
-        count = 1 << reader.integer("class index width", 0, MOST_CLASS_BITS)
-        bases = reader.complex_array("class bases", 2, count, size, size)
-        shape = first_profile(max_rank + 1), count, length
-        return cls(bases, reader.bounded("class variances", "u1", 0, MOST_ATTENUATION, *shape))
-
-    def tables(self, water: float, *, encoding: bool) -> Axis:
-        count, size, _ = self.bases.shape
-        matrices, constants = precisions(self.bases, 2 ** (self.attenuations[0, :, :size] / -4), water)
-        rows, columns = np.tril_indices(size)
-        triangles = matrices[: count if encoding else 0, rows, columns] * np.where(rows == columns, 1, 2)
-        padded = aligned(triangles, shape=(len(triangles), round_up(len(rows), LANES)))
-        return Axis(
-            aligned(self.bases.conj() if encoding else self.bases.swapaxes(1, 2)),
-            not encoding,
-            aligned(self.attenuations, np.uint8),
-            padded,
-            aligned(constants, np.float64),
-        )
 
 
 @kernel
 def best_class(axis: Axis, rates: Rates, field: int, triangle: np.ndarray, noise: float) -> int:
     """The class with the least misfit + lambda * cost, for a covariance whose trace includes `noise`."""
+    keep_apart()
     size, length = axis.bases.shape[1], axis.precisions.shape[1]
     trace = 0.0
     for row in range(size):
@@ -97,8 +54,13 @@ def best_class(axis: Axis, rates: Rates, field: int, triangle: np.ndarray, noise
         cost = penalty(rates, field, candidate)
         if cost == np.inf:
             continue
-        misfit = dot_parts(axis.precisions, candidate * length, triangle, 0, length)
-        misfit += (at(axis.constants, candidate) + cost) * (trace - noise)
+        sums = others = zero()  # two, so that neither waits for the last addition
+        for index in range(0, length, LANES):
+            product = times_parts(load(axis.precisions, candidate * length + index), load(triangle, index))
+            sums, others = others, sums + product
+        misfit = total(add_parts(sums + others)).real + (at(axis.constants, candidate) + cost) * (
+            trace - noise
+        )
         if misfit < least:
             best, least = candidate, misfit
     return best

@@ -9,18 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import aligned
-from ...._compute.jit import inline, kernel
-from ...._compute.lanes import load_first, reverse, reversed_first, store_first
-from ...._compute.products import Sizes, Window, multiply, multiply_real, window_energy
-from ...._compute.structs import part
-from ...._compute.vector import LANES, Vector, at, load, store, times_i, times_imag, times_real
+from ...._compute.jit import inline, keep_apart, kernel
+from ...._compute.simd.lanes import load_first, reverse, reversed_first, store_first
+from ...._compute.simd.vector import LANES, Vector, at, load, store, times_i, times_imag, times_real
+from ...._dsp.products import Window, multiply_by_table, window_energy, window_of
 
 DELAY_BLOCK = 8  # delay vectors beyond the head come in blocks of this many
 _PROBED_ROWS = 16  # fewer are quicker, and mistake more weak echoes for noise
 _FLAT = 1.3  # two measures of white noise differ by less. A higher ratio stops sooner
-_LAST = 4  # delays that are enough to measure the noise in
-_CACHED_ROWS = 4  # so few stay in the first cache between two steps
+LAST_DELAYS = 4  # delays that are enough to measure the noise in
+_CACHED_ROWS = 8  # so few stay in the first cache between two steps
 
 
 class DelayBasis(NamedTuple):
@@ -28,31 +26,6 @@ class DelayBasis(NamedTuple):
     synthesis: np.ndarray  # [delay, folded column]
     is_real: bool  # then each number stands in both parts
     head: int
-
-
-def folded(rows: np.ndarray) -> np.ndarray:
-    """The fold along the first axis as a unitary map: sums, then i times differences, then any middle."""
-    half = len(rows) // 2
-    low, high = rows[:half], rows[::-1][:half]
-    return np.concatenate(
-        [(low + high) * 0.5**0.5, (low - high) * 0.5**0.5 * 1j, rows[half : len(rows) - half]]
-    )
-
-
-def new_delay_basis(basis: np.ndarray, head: int, *, analyses: bool) -> DelayBasis:
-    table = folded(basis.astype(complex))
-    table[: len(basis) // 2 * 2] *= 0.5**0.5  # `fold` leaves this factor out
-    is_real = not table.imag.any()
-    analysis, synthesis = (table * (1 + 1j),) * 2 if is_real else (table.conj(), table)
-    return DelayBasis(aligned(analysis if analyses else analysis[:0]), aligned(synthesis.T), is_real, head)
-
-
-@kernel
-def _product(basis: DelayBasis, left: Window, table: Window, out: Window, sizes: Sizes) -> None:
-    if basis.is_real:
-        multiply_real(left, table, out, sizes)
-    else:
-        multiply(left, 1, table, out, sizes)
 
 
 @inline
@@ -72,7 +45,8 @@ def _unbutterflies(first: Vector, second: Vector, phasors: Vector) -> tuple[Vect
 
 
 @kernel
-def fold(columns: Window, ramp: np.ndarray, num_rows: int, num_columns: int, out: np.ndarray) -> None:
+def fold_band(columns: Window, ramp: np.ndarray, num_rows: int, num_columns: int, out: np.ndarray) -> None:
+    keep_apart()
     (values, source, stride), half = columns, num_columns // 2
     for target in range(0, num_rows * num_columns, num_columns):
         if half < LANES:
@@ -93,7 +67,7 @@ def fold(columns: Window, ramp: np.ndarray, num_rows: int, num_columns: int, out
 
 
 @kernel
-def _unfold(band: np.ndarray, ramp: np.ndarray, num_rows: int, num_columns: int, out: Window) -> None:
+def _unfold_band(band: np.ndarray, ramp: np.ndarray, num_rows: int, num_columns: int, out: Window) -> None:
     (values, target, stride), half = out, num_columns // 2
     for source in range(0, num_rows * num_columns, num_columns):
         if half < LANES:
@@ -116,7 +90,9 @@ def _unfold(band: np.ndarray, ramp: np.ndarray, num_rows: int, num_columns: int,
 @inline
 def _mean_energy(tensor: Window, num_rows: int, first: int, stop: int) -> float:
     """Of an entry, over a range of delays."""
-    return window_energy((tensor[0], first, tensor[2]), num_rows, stop - first) / (num_rows * (stop - first))
+    return window_energy(Window(tensor.values, first, tensor.stride), num_rows, stop - first) / (
+        num_rows * (stop - first)
+    )
 
 
 @kernel
@@ -125,14 +101,16 @@ def _project_on(
 ) -> float:
     """Project every `skip`th row on a range of delay vectors. Returns the mean energy of the results."""
     (num_columns, num_delays), count = basis.analysis.shape, (num_rows + skip - 1) // skip
-    table = part(basis.analysis, 0, (basis.analysis.size,)), first, num_delays
-    results = out, first, skip * num_delays
-    _product(basis, (band, 0, skip * num_columns), table, results, (count, num_columns, stop - first))
+    table = Window(window_of(basis.analysis).values, first, num_delays)
+    results = Window(out, first, skip * num_delays)
+    multiply_by_table(
+        Window(band, 0, skip * num_columns), table, basis.is_real, results, (count, num_columns, stop - first)
+    )
     return _mean_energy(results, count, first, stop)
 
 
 @kernel
-def project(
+def project_band(
     basis: DelayBasis,
     band: np.ndarray,
     num_rows: int,
@@ -162,8 +140,8 @@ def project(
         following = _project_on(basis, band, num_rows, skip, first, stop, out)
         if following < _FLAT * floor and floor < _FLAT * min(following, most_noise):
             return first, floor
-    latest = _mean_energy((out, 0, num_delays), num_rows, max(stop - _LAST, 0), stop)
-    return stop, max(min(floor, _FLAT * latest), 0.0) if num_columns - stop >= _LAST else latest
+    latest = _mean_energy(Window(out, 0, num_delays), num_rows, max(stop - LAST_DELAYS, 0), stop)
+    return stop, max(min(floor, _FLAT * latest), 0.0) if num_columns - stop >= LAST_DELAYS else latest
 
 
 @kernel
@@ -177,15 +155,17 @@ def expand(
     out: Window,
 ) -> None:
     """Sum the first `width` delay vectors with the weights in a tensor of that width."""
-    num_columns = basis.synthesis.shape[1]
-    table = part(basis.synthesis, 0, (basis.synthesis.size,)), 0, num_columns
-    count = min(_CACHED_ROWS, num_rows)
+    table, count = window_of(basis.synthesis), min(_CACHED_ROWS, num_rows)
     for block in range(0, num_rows, count):
-        top = min(block, num_rows - count)
-        _product(
-            basis, (tensor, top * width, width), table, (band, 0, num_columns), (count, width, num_columns)
+        top, num_columns = min(block, num_rows - count), table.stride
+        weights, rows = (
+            Window(tensor, top * width, width),
+            Window(out.values, out.start + top * out.stride, out.stride),
         )
-        _unfold(band, ramp, count, num_columns, (out[0], out[1] + top * out[2], out[2]))
+        multiply_by_table(
+            weights, table, basis.is_real, Window(band, 0, num_columns), (count, width, num_columns)
+        )
+        _unfold_band(band, ramp, count, num_columns, rows)
 
 
 @kernel
@@ -194,7 +174,7 @@ def count_used(basis: DelayBasis, coefficients: np.ndarray, num_rows: int) -> in
     stop = num_delays = len(basis.synthesis)
     while stop > basis.head:
         first = basis.head + (stop - basis.head - 1) // DELAY_BLOCK * DELAY_BLOCK
-        if _mean_energy((coefficients, 0, num_delays), num_rows, first, stop) > 0:
+        if _mean_energy(Window(coefficients, 0, num_delays), num_rows, first, stop) > 0:
             break
         stop = first
     return stop

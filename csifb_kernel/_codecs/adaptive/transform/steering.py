@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.buffers import aligned
 from ...._compute.jit import inline, kernel
-from ...._compute.products import clear
-from ...._compute.vector import at
-from .rates import STEERING, Rates, penalty
+from ...._compute.simd.vector import at
+from ...._dsp.products import clear
+from .side_info import STEERING, Rates, penalty
 
 _SHARE_PER_MISFIT = 0.06  # of a layer's energy in the beam: what is given up for a cheaper steering
 
@@ -22,11 +21,6 @@ class Panel(NamedTuple):
     num_y: int
     calibration: np.ndarray  # [antenna]
     roots: np.ndarray  # of unity, one for each steering
-
-
-def new_panel(num_x: int, num_y: int, calibration: np.ndarray, steering_bits: int) -> Panel:
-    count = 1 << steering_bits
-    return Panel(num_x, num_y, aligned(calibration), aligned(np.exp(2j * np.pi * np.arange(count) / count)))
 
 
 @inline
@@ -48,15 +42,12 @@ def fill_phasors(panel: Panel, steering: int, gain: float, sign: float, out: np.
 
 
 @kernel
-def find_steering(
-    panel: Panel, rates: Rates, triangle: np.ndarray, rank: int, lags: np.ndarray | None
-) -> int:
+def find_steering(panel: Panel, rates: Rates, triangle: np.ndarray, rank: int, lags: np.ndarray) -> int:
     """The beam with the most energy, less lambda * cost, for calibrated unit layers' covariance along x.
 
     Each beam's energy is the DFT of the sums along that covariance's diagonals, which `lags` takes.
-    The covariance, a lower `triangle`, is then steered too.
     """
-    if lags is None:
+    if len(panel.roots) == 1:
         return 0
     num_x, best, most = panel.num_x, 0, -np.inf
     clear(lags, 0, num_x)
@@ -70,7 +61,11 @@ def find_steering(
             energy += root.real * correlation.real + root.imag * correlation.imag
         if energy > most:
             best, most = steering, energy
-    for row in range(num_x):
-        for column in range(row):
-            triangle[np.uint64(row * (row + 1) // 2 + column)] *= _root(panel, best * (column - row))
     return best
+
+
+@kernel
+def steer_covariance(panel: Panel, steering: int, triangle: np.ndarray) -> None:
+    for row in range(panel.num_x):
+        for column in range(row):
+            triangle[np.uint64(row * (row + 1) // 2 + column)] *= _root(panel, steering * (column - row))

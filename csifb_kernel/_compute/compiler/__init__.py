@@ -1,0 +1,1 @@
+"""Every change to Numba's compiler, cache and calls. Kernels use it through `jit`."""

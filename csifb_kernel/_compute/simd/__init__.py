@@ -1,0 +1,1 @@
+"""Vectors of complex numbers, as wide as the processor's."""
