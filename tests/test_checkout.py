@@ -1,6 +1,5 @@
 """A clone works whatever its line endings, and knows its version and its dependencies."""
 
-import ast
 import importlib.metadata
 import re
 import shutil
@@ -12,11 +11,11 @@ import pytest
 
 from csifb_kernel import __version__
 from csifb_trainer._cli.main import main
-from tests.support import FROZEN, ROOT, run_python
+from tests.support import FROZEN, ROOT, import_extra, imports_of, run_python
 
 DIGESTS = """
 import csifb_kernel, csifb_trainer
-from csifb_kernel._compute.cache import BUILD_TAG
+from csifb_kernel._compute.compiler.cache import BUILD_TAG
 from csifb_trainer._export.targets import find_target
 print(BUILD_TAG, find_target("aarch64").build, csifb_kernel.__file__, csifb_trainer.__file__, sep="\\n")
 """
@@ -34,16 +33,19 @@ def test_the_version_is_shown(capsys):
 
 
 def test_the_dependencies_are_what_shipped_code_imports():
-    modules = set()
-    for source in (*ROOT.glob("csifb_kernel/**/*.py"), *ROOT.glob("trainer/**/*.py")):
-        for node in ast.walk(ast.parse(source.read_bytes())):
-            if isinstance(node, ast.Import):
-                modules |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                modules.add(node.module)
+    sources = *ROOT.glob("csifb_kernel/**/*.py"), *ROOT.glob("trainer/**/*.py")
+    modules = {name for source in sources for name in imports_of(source)}
     packages = {module.split(".")[0] for module in modules} - {*sys.stdlib_module_names, "csifb_kernel"}
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
     assert {re.split("[<>=]", line)[0].replace("scikit-learn", "sklearn") for line in listed} == packages
+
+
+@pytest.mark.parametrize(("setting", "outcome"), [("", pytest.skip.Exception), ("1", ImportError)])
+def test_a_missing_extra_fails_in_ci(monkeypatch, setting, outcome):
+    monkeypatch.setenv("CSIFB_ALL_EXTRAS", setting)
+    with pytest.raises((pytest.skip.Exception, ImportError)) as raised:
+        import_extra("no_such_extra")
+    assert isinstance(raised.value, outcome)
 
 
 @needs("git")
@@ -74,7 +76,8 @@ def test_sources_with_crlf_are_the_same_build(tmp_path):
 
 @needs("bash")
 @pytest.mark.parametrize("programs", ["bin", "Scripts"])
-def test_run_finds_the_venvs_programs(tmp_path, programs):
+def test_run_finds_the_venvs_programs(tmp_path, monkeypatch, programs):
+    monkeypatch.delenv("CSIFB_ALL_EXTRAS", raising=False)
     shutil.copy(ROOT / "run", tmp_path)
     (folder := tmp_path / ".venv" / programs).mkdir(parents=True)
     for name in ("pyproject.toml", ".venv/installed.toml"):  # so that it installs nothing

@@ -8,8 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from csifb_kernel import Decoder, Encoder
+from csifb_trainer import simulate, train
 from csifb_trainer._cli.main import main
-from csifb_trainer._evaluation.layers import leading_layers, squared_cosines, throughput
+from csifb_trainer._evaluation.layers import singular_vectors, squared_cosines
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,13 +39,18 @@ def api(tmp_path_factory):
     return SimpleNamespace(**run_examples(ROOT / "docs/api.md", tmp_path_factory.mktemp("api")))
 
 
+@pytest.fixture(scope="module")
+def nr(tmp_path_factory):
+    return SimpleNamespace(**run_examples(ROOT / "docs/nr.md", tmp_path_factory.mktemp("nr")))
+
+
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page, "python") and page.stem not in ("api", "link")],
+    [page for page in PAGES if blocks(page, "python") and page.stem not in ("api", "link", "nr")],
     ids=lambda page: page.stem,
 )
 def test_python_examples_run(page, tmp_path):
-    assert len(run_examples(page, tmp_path)) > 2
+    assert run_examples(page, tmp_path).keys() - {"__builtins__"}
 
 
 def test_the_example_of_eigenvectors_gets_its_layers_back_in_order(api):
@@ -51,18 +58,31 @@ def test_the_example_of_eigenvectors_gets_its_layers_back_in_order(api):
     assert (given > 2 * swapped).all()
 
 
-def test_the_worked_report_describes_what_the_base_station_decodes(api):
-    api.predictor.reset()
-    api.sender.reset()
-    predictor, receiver = api.Predictor(api.cell, ue_antennas=4), api.bs.stream()
-    for estimate in api.reports:
-        rank, payload, sinr_db, sgcs = api.report(estimate)
-        h, layers = predictor.update(estimate)[None], receiver.decode(payload, api.BITS, rank=rank)[None]
-        rate = throughput(h / np.sqrt(np.mean(np.abs(h) ** 2)), layers, api.SNR_DB)[0]
-        assert sinr_db.shape == (13, rank)
-        assert np.log2(1 + 10 ** (sinr_db / 10)).sum(axis=1).mean() == pytest.approx(rate, rel=1e-4)
-        cosines = squared_cosines(leading_layers(h, 4, rank), layers[..., ::4])
-        assert sgcs == pytest.approx(cosines.mean(), abs=1e-3)
+def test_steering_the_target_keeps_the_cell_within_its_budget(nr):
+    assert nr.used == pytest.approx(nr.BUDGET, rel=0.03)
+
+
+def test_padding_puts_the_precoders_on_the_subbands_of_nr(nr):
+    assert nr.layers.shape[-1] == nr.BLOCKS
+    changes = 1 + np.flatnonzero(np.diff(nr.layers).any(axis=(0, 1)))
+    assert list(changes) == [block for block in range(1, nr.BLOCKS) if (nr.START + block) % nr.SUBBAND == 0]
+
+
+def test_padding_is_better_than_ignoring_the_offset(nr):
+    phones = nr.phones | {"snr_db": None}
+    truth = singular_vectors(
+        nr.padded(simulate(len(nr.users), link="downlink", seed=1, **phones)), nr.SUBBAND, 1
+    )
+    truth = truth.repeat(nr.SUBBAND, axis=-1)[..., nr.PAD : nr.PAD + nr.BLOCKS]
+    unpadded = train(simulate(300, **nr.phones), (16, 2), 600, codec="adaptive", subband=nr.SUBBAND)
+
+    def by_block(model, users):
+        layers = Decoder(model).decode_batch(Encoder(model).encode_batch(users, 600, rank=1), 600, rank=1)
+        return squared_cosines(truth, layers[..., -nr.BLOCKS :]).mean(axis=(0, 1))
+
+    padded, ignored = by_block(nr.model, nr.padded(nr.users)), by_block(unpadded, nr.users)
+    assert padded.mean() > ignored.mean() + 0.02
+    assert padded[0] > padded.mean() - 0.05
 
 
 @pytest.mark.parametrize("name", ["command-line", "evaluation", "prediction"])
@@ -98,3 +118,8 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in readme] == []

@@ -1,11 +1,13 @@
-"""Offline side of csifb: training, channel files, a simulator and metrics."""
+"""Offline side of csifb: training, channel files, a simulator and evaluation."""
 
 from typing import TYPE_CHECKING
 
 from csifb_kernel._lazy import lazy_names
 
 if TYPE_CHECKING:
-    from ._evaluation.metrics import bit_error_rate, cdf, cosine_similarity, nmse, sgcs, sum_rate
+    from ._evaluation.evaluate import evaluate
+    from ._evaluation.metrics import bit_error_rate, cdf, cosine_similarity, nmse, sgcs, sum_rate, throughput
+    from ._evaluation.type2 import type2
     from ._files.channels import Channels
     from ._files.reader import read_channels
     from ._learning.train import train
@@ -14,6 +16,7 @@ else:
     __getattr__, __dir__ = lazy_names(
         globals(),
         {
+            "._evaluation.evaluate": ["evaluate"],
             "._evaluation.metrics": [
                 "bit_error_rate",
                 "cdf",
@@ -21,7 +24,9 @@ else:
                 "nmse",
                 "sgcs",
                 "sum_rate",
+                "throughput",
             ],
+            "._evaluation.type2": ["type2"],
             "._files.channels": ["Channels"],
             "._files.reader": ["read_channels"],
             "._learning.train": ["train"],
@@ -34,10 +39,13 @@ __all__ = [
     "bit_error_rate",
     "cdf",
     "cosine_similarity",
+    "evaluate",
     "nmse",
     "read_channels",
     "sgcs",
     "simulate",
     "sum_rate",
+    "throughput",
     "train",
+    "type2",
 ]

@@ -140,6 +140,90 @@ def test_estimates_of_nothing_but_noise_are_still_reported(csifb, kind):
     assert 0 <= summary["results"][0]["sgcs"] < 0.5
 
 
+def with_gaps():
+    """Each user misses some reports, and one misses all. Returns the set, and which reports it has."""
+    present = np.random.default_rng(0).random((8, 12)) > 0.2
+    present[:, 3] = present[1, :2] = present[6] = False
+    users = driving() * present[:, :, None, None, None]
+    users[0, 3] = driving()[0, 3]
+    users[0, 3, 1, 2, 3] = np.nan
+    np.save("gaps.npy", users)
+    return driving()[present.any(axis=1)], present[present.any(axis=1)]
+
+
+def held_by_hand(user, present, ahead, stream):
+    """What the base station holds at each instant, from the first report on."""
+    model, held = trained(**KINDS["adaptive"]), {}
+    ue, bs, predictor = Encoder(model), Decoder(model), Predictor(model, ahead=ahead or 0)
+    ue, bs = (ue.stream(), bs.stream()) if stream else (ue, bs)
+    for at, h in enumerate(user):
+        if present[at]:
+            held[at] = bs.decode(ue.encode(h if ahead is None else predictor.update(h), 200), 200)
+        elif held:
+            held[at] = held[at - 1]
+            predictor.skip()
+    return held
+
+
+@pytest.mark.parametrize(("ahead", "stream"), [(None, True), (2, False), (1, True)])
+def test_evaluate_holds_through_gaps_and_scores_the_rest(csifb, ahead, stream):
+    flags = "--stream" * stream + ("" if ahead is None else f" --ahead {ahead}")
+    (users, present), pairs = with_gaps(), []
+    summary = csifb(f"evaluate adaptive gaps.npy --bits 200 {flags} --skip-bad --json")
+    for user, has in zip(users, present, strict=True):
+        for antenna in map(normalise, user.swapaxes(0, 1)):
+            held = held_by_hand(antenna, has, ahead, stream)
+            later = {at + (ahead or 0): h for at, h in held.items()}
+            pairs += [(antenna[at], h) for at, h in later.items() if at < 12 and has[at]]
+    assert summary["samples"] == len(pairs)
+    assert summary["results"][0]["nmse_db"] == pytest.approx(error_db(*np.swapaxes(pairs, 0, 1)), abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["adaptive", "precoder --rank 2"])
+def test_gaps_go_with_noise_losses_baselines_and_a_report(csifb, kind):
+    with_gaps()
+    flags = "--stream --ahead 1 --snr-db 15 --loss 0.2 --against type2 --report out --skip-bad"
+    summary = csifb(f"evaluate {kind} gaps.npy --bits 120 {flags} --json")
+    assert "NaN" not in json.dumps(summary) and summary["results"][0]["sgcs"] > 0.5
+    assert not any("nan" in path.read_text(encoding="utf-8") for path in Path("out").glob("*.csv"))
+
+
+@pytest.mark.parametrize("flags", ["--stream", "--ahead 0", "--stream --ahead 0 --snr-db 30"])
+def test_encode_reports_the_last_channel_again_in_a_gap(csifb, flags):
+    users, present = with_gaps()
+    said = csifb(f"encode adaptive gaps.npy -o feedback --bits 200 {flags} --skip-bad").err
+    assert f"skipped 1 users and {np.sum(~present)} reports" in said
+    csifb("decode adaptive feedback -o decoded.npy")
+    decoded = np.load("decoded.npy")
+    for user, has, found in zip(users, present, decoded, strict=True):
+        times = np.flatnonzero(has)
+        latest = [max(times[times <= at], default=times[0]) for at in range(12)]
+        assert error_db(normalise(user[latest].reshape(-1, 8, 24)), found.reshape(-1, 8, 24)) < -6
+
+
+def test_one_antennas_log_with_a_gap_is_still_a_sequence(csifb):
+    np.save("log.npy", driving()[:1, :, :1] * (np.arange(12) != 2)[:, None, None, None])
+    assert csifb("evaluate adaptive log.npy --bits 64 --stream --skip-bad --json")["samples"] == 11
+
+
+def test_other_commands_say_how_to_keep_users_with_gaps(csifb):
+    with_gaps()
+    assert "with --stream or --ahead" in csifb("evaluate pca gaps.npy --skip-bad", status=1).err
+
+
+@pytest.mark.parametrize("timing", [0, 1])
+def test_a_new_phase_in_each_packet_is_explained_and_taken_out(csifb, timing):
+    phases, delays = np.random.default_rng(0).random((2, 8, 12, 1, 1, 1))
+    np.save("capture.npy", driving() * np.exp(2j * np.pi * (phases + timing * delays * np.arange(24) / 24)))
+    command = "evaluate adaptive {}.npy --bits 200 --ahead 1"
+    steady, capture = (csifb(command.format(name) + " --json") for name in ("driving", "capture"))
+    (expected,), (found,) = steady["results"], capture["results"]
+    assert found["nmse_db"] > 2 and expected["aligned_nmse_db"] <= expected["nmse_db"]
+    assert found["aligned_nmse_db"] == pytest.approx(expected["aligned_nmse_db"], abs=1.5)
+    assert ["new in each packet" in " ".join(one["notes"]) for one in (steady, capture)] == [False, True]
+    assert "aligned NMSE" in csifb(command.format("capture") + " --report out").out
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -152,7 +236,7 @@ def test_estimates_of_nothing_but_noise_are_still_reported(csifb, kind):
         ("encode pca still.npy -o out --bits 64 --ahead 0", "several reports"),
         ("evaluate precoder layers.npy --ahead 1", "pass the channels"),
         ("encode precoder layers.npy -o out --bits 64 --rank 2 --ahead 1", "pass the channels"),
-        ("evaluate pca gap.npy --ahead 1", "--skip-bad"),
+        ("evaluate pca gap.npy --ahead 1", "report 5 of user 2): add --skip-bad"),
         ("encode pca gap.npy -o out --bits 64 --ahead 1", "--skip-bad"),
     ],
 )

@@ -14,6 +14,7 @@ import csifb_kernel
 import csifb_trainer
 from csifb_kernel import Decoder, Encoder, Model
 from csifb_trainer import read_channels, simulate
+from csifb_trainer._cli.examples import EXAMPLES
 from csifb_trainer._cli.main import main
 from tests.support import (
     KINDS,
@@ -143,11 +144,18 @@ def test_inspect_accounts_for_every_byte(csifb, model):
 
 
 def test_demo_reports_both_codecs(csifb):
-    table = csifb("demo --samples 100 --array 4x2 --subcarriers 24 --max-bits 256").out
+    table, progress = csifb("demo --samples 100 --array 4x2 --subcarriers 24 --max-bits 256")
     assert re.findall(r"^ *(\w+) +256 +-[\d.]+ +-\d", table, re.MULTILINE) == ["pca", "adaptive"]
     assert re.findall(r"^ *(.+?) +113 +0\.\d", table, re.MULTILINE) == ["adaptive", "Type II"]
     ((held, predicted),) = re.findall(r"30 km/h +111 +(\S+) +(\S+)", table)
     assert float(predicted) > float(held) + 0.05
+    assert 32 <= float(re.search(r"by need +319 +(\S+)", table)[1]) < 319
+    assert len(progress.splitlines()) == 8  # a log gets one line for each stage of the bar
+    legend = table.split("\n\n")[-3]
+    for headings in re.findall(r"(.*)\n-[- ]+\n", table):
+        for heading in re.split(r"  +", headings.strip()):
+            assert re.search(rf"^(\w+, )?{heading.removeprefix('with ').split()[0]}", legend, re.MULTILINE)
+    assert table.endswith(f"{EXAMPLES['evaluate'][0]}\n")
 
 
 def test_the_wrong_model_is_refused(csifb):

@@ -39,7 +39,8 @@ def uncoded(channels, **options):
     """The estimates themselves, as the one point of a measured curve."""
     rules = Conditions([8], **options)
     point = Point(rules, 8)
-    measure([Curve({point: schemes._held}, rules, whole_channels=True)], channels)
+    points = {point: lambda h, arrived: schemes._held(h[arrived.ravel()], arrived)}
+    measure([Curve(points, rules, whole_channels=True)], channels)
     return point
 
 
@@ -238,7 +239,7 @@ def test_after_a_loss_a_version_2_stream_waits_for_an_intra_report(options, sour
     model = Model.load(FROZEN / "v2-adaptive.csifb")
     first, second = np.load(FROZEN / "channels.npy")[:2]
     reports = normalise(np.array([first + 0.03 * at * second for at in range(6)]))
-    *_, longest = schemes.streamed(model, Conditions([], stream=True, **options)).points.values()
+    *_, longest = schemes.of_model(model, Conditions([], stream=True, **options)).points.values()
     held = longest(reports, np.arange(6)[None] != 2)
     assert [next(at for at in range(6) if np.allclose(held[at], one, atol=1e-5)) for one in held] == sources
     assert error_db(reports[sources], held) < -8
@@ -291,7 +292,7 @@ def test_a_baseline_without_the_length_has_nulls(csifb):
             *[None] * 3,
         )
         assert 0.5 < long["sgcs"] <= 1
-    assert re.search(r"8 +type2( +-){7}\n", csifb("pca down.npy --bits 8 --against type2").out)
+    assert re.search(r"8 +type2( +-){8}\n", csifb("pca down.npy --bits 8 --against type2").out)
 
 
 def test_bits_for_a_quality_are_interpolated_only_where_every_length_is_allowed():

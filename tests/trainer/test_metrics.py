@@ -6,10 +6,11 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from csifb_kernel import CsifbError
-from csifb_trainer import bit_error_rate, cdf, cosine_similarity, nmse, sgcs, sum_rate
+from csifb_trainer import bit_error_rate, cdf, cosine_similarity, nmse, sgcs, sum_rate, throughput
 from csifb_trainer._evaluation import conditions
 from csifb_trainer._evaluation.curves import Curve, Point, measure
-from tests.support import downlink, gaussian
+from csifb_trainer._evaluation.metrics import aligned_nmse
+from tests.support import downlink, gaussian, plain_layers
 
 
 def pointing(*angles):
@@ -68,6 +69,14 @@ def test_coinciding_users_share_one_beam():
     assert sum_rate(users, 0 * users) == 0
 
 
+@pytest.mark.parametrize("num_subcarriers", [1, 2, 52])
+def test_aligning_takes_out_phase_and_timing_and_nothing_else(num_subcarriers):
+    truth, (phases, delays) = gaussian(20, 4, num_subcarriers).astype(complex), gaussian(2, 20, 1, 1).real
+    turned = truth * np.exp(2j * np.pi * (phases + delays * np.arange(num_subcarriers) / num_subcarriers))
+    assert aligned_nmse(truth, 0.9 * turned) == pytest.approx(0.01, abs=1e-5)
+    assert aligned_nmse(truth, 0 * truth) == pytest.approx(1)
+
+
 def test_mismatched_arrays_are_refused():
     with pytest.raises(CsifbError, match="shape"):
         nmse(gaussian(2, 3, 4), gaussian(2, 4, 3))
@@ -101,3 +110,40 @@ def test_guard_bands_are_left_out():
     assert_allclose(sum_rate(guarded, filled), sum_rate(truth, decoded))
     perfect = uncoded(guarded)[1]
     assert (perfect["rho"], perfect["sgcs"]) == pytest.approx((1, 1))
+
+
+def test_sgcs_scores_each_layer_against_the_singular_vector_of_its_order():
+    channels = gaussian(5, 3, 8, 10)
+    layers = plain_layers(channels, 4, 3)
+    assert_allclose(sgcs(channels, 2j * layers[:, :2]), np.ones((5, 2, 3)), atol=1e-5)
+    turned = np.cos(0.4) * layers[:, :1] + np.sin(0.4) * layers[:, 1:2]
+    assert_allclose(sgcs(channels, turned), np.cos(0.4) ** 2, atol=1e-5)
+    assert_allclose(sgcs(layers, layers[:, :2]), 1, atol=1e-5)  # given layers keep their order
+
+
+def test_throughput_of_orthogonal_layers_and_of_one_beam():
+    channels = np.diag([2, 1])[None, :, :, None]
+    assert throughput(channels, 7 * channels, 10) == pytest.approx([np.log2(1 + 20) + np.log2(1 + 5)])
+    assert throughput(pointing(0), pointing(1.0)) == pytest.approx([np.log2(1 + np.cos(1.0) ** 2)])
+
+
+@pytest.mark.parametrize(
+    ("metric", "shape", "message"),
+    [
+        (sgcs, (2, 4, 6), r"decoded\[:, None\]"),
+        (throughput, (2, 3, 4, 6), "no more layers"),
+        (cosine_similarity, (2, 1, 4, 6), "with sgcs or throughput"),
+    ],
+)
+def test_a_refusal_of_layers_names_the_right_call(metric, shape, message):
+    with pytest.raises(CsifbError, match=message):
+        metric(gaussian(2, 2, 4, 6), gaussian(*shape))
+
+
+@pytest.mark.filterwarnings("error")
+def test_nmse_warns_only_of_clearly_different_scales():
+    truth = gaussian(4, 4, 5)
+    for scale in (2e-5, 1e3):
+        with pytest.warns(UserWarning, match="different scales"):
+            nmse(scale * truth, truth)
+    assert_allclose([nmse(truth, gain * truth).mean() for gain in (0, 0.2, 2)], [1, 0.64, 1], rtol=1e-5)

@@ -93,14 +93,46 @@ def test_without_sizes_three_long_axes_keep_their_meaning(read):
         assert_array_equal(read(npy(H[:, :, None]), shape=None), H, strict=True)
 
 
+def capture(bins, empty, value=0):
+    """[frame, bin] of one antenna, smooth along both."""
+    frames, turns = np.arange(90)[:, None], np.arange(bins) / bins
+    h = sum(
+        np.exp(2j * np.pi * (doppler * frames + delay * turns)) for doppler, delay in [(0.01, 1), (-0.02, 3)]
+    )
+    h[:, empty] = value
+    return h
+
+
+@pytest.mark.parametrize("value", [0, np.nan])
+@pytest.mark.parametrize(
+    ("bins", "empty"),
+    [(64, np.r_[:6, 32, 59:64]), (64, np.r_[0, 27:38]), (64, np.r_[52:64]), (1024, np.r_[:112, 912:1024])],
+)
+@pytest.mark.filterwarnings("ignore:.*(guards|by convention)")
+def test_empty_guards_are_not_taken_for_bad_channels(read, bins, empty, value):
+    h, options = capture(bins, empty, value), {"shape": None, "array": (1, 1), "skip_bad": True}
+    with pytest.raises(CsifbError, match="use --axes sample,subcarrier or"):
+        read(mat(H=h), **options)
+    assert read(mat(H=h.T), drop_subcarriers=empty, **options).shape == (90, 1, bins - len(empty))
+
+
+@pytest.mark.filterwarnings("ignore:.*(skipped|by convention)")
+def test_lost_frames_are_not_taken_for_guards(read):
+    h = capture(64, [])
+    h[[0, 17, 18, 89]] = 0
+    assert read(mat(H=h.T), shape=None, array=(1, 1), skip_bad=True).shape == (86, 1, 64)
+
+
 def test_a_bad_report_costs_its_sequence_and_a_dead_antenna_nothing(read):
     spoilt = SEQUENCES.copy()
     spoilt[0, 1, 0], spoilt[1, 2], spoilt[3, 0, 1, 2, 3] = 0, 0, np.nan
     axes = "user,report,ue_antenna,antenna,subcarrier"
-    with pytest.raises(CsifbError, match=r"sequences hold a report.*all zero: 1; not finite: 3"):
+    with pytest.raises(CsifbError, match="all zero: report 2 of user 1; not finite: report 0 of user 3"):
         read(npy(spoilt), axes=axes)
     with pytest.warns(UserWarning, match="skipped 2 users"):
         assert_array_equal(read(npy(spoilt), axes=axes, skip_bad=True), spoilt[[0, 2]])
+    with pytest.warns(UserWarning, match="skipped 2 reports"):
+        assert_array_equal(read(npy(spoilt), axes=axes, skip_bad="reports"), spoilt)
     with pytest.warns(UserWarning, match="skipped 2 channels"):
         channels = read(npy(spoilt), axes=axes.replace("report", "time"), skip_bad=True)
     assert_array_equal(channels.rows, np.delete(np.arange(12), [5, 9]))

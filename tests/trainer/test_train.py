@@ -7,7 +7,7 @@ from csifb_kernel import CsifbError
 from csifb_kernel._format.geometry import Geometry
 from csifb_trainer import sgcs, simulate, train
 from csifb_trainer._learning.job import Job
-from csifb_trainer._learning.noise import estimate_noise_share
+from csifb_trainer._learning.noise_floor import estimate_noise_share
 from csifb_trainer._progress import silent
 from tests.support import ARRAY, KINDS, SUBCARRIERS, downlink, error_db, gaussian, round_trip, trained, uplink
 
@@ -128,4 +128,4 @@ def test_polarisations_are_found_with_users_in_line_of_sight(cross_polarised):
     cell = {"scenario": "uma", "line_of_sight": True, "cross_polarised": cross_polarised, "ue_antennas": 4}
     channels = simulate(400, array=(16, 2), num_subcarriers=52, bandwidth_hz=52 * 180e3, **cell)
     model = train(channels, (16, 2), 64, codec="adaptive", subband=4, snr_db=10)
-    assert model._codec.axes[0].bases.shape[1] == (8 if cross_polarised else 16)
+    assert model._codec.parameters.axes[0].length == (8 if cross_polarised else 16)

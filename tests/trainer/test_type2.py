@@ -35,8 +35,9 @@ def test_two_precoders_in_each_subband_halve_the_taps():
     # M = 2 and K0 = 2: i_1,1, i_1,2, i_1,6, i_1,7, i_1,8, i_2,3, then i_2,4 and i_2,5.
     assert sizes(r=2)[1] == 4 + 7 + 4 + 8 + 1 + 4 + 7
     channels = gaussian(3, 1, 32, 52)
-    assert type2.round_trip(channels, 35, 1, array=(16, 2)).shape == channels.shape
-    assert type2.round_trip(channels, 34, 1, array=(16, 2)) is None
+    assert type2.type2(channels, 35, 1, array=(16, 2)).shape == channels.shape
+    with pytest.raises(CsifbError, match="at least 35"):
+        type2.type2(channels, 34, 1, array=(16, 2))
 
 
 def test_barred_settings_are_left_out():
@@ -107,13 +108,12 @@ def test_two_oversampled_beams_are_reported_exactly():
 
     layers = np.array([np.kron([1, 0.5j], beam(5, 14)), np.kron([0.25, -1], beam(9, 2))])
     channels = (layers * [[2], [1]])[None, :, :, None] * np.exp(1j * np.arange(50))
-    decoded = type2.round_trip(channels, 113, 2, array=(8, 4))
+    decoded = type2.type2(channels, 113, 2, array=(8, 4))
     assert (decoded.shape, decoded.dtype) == ((1, 2, 32, 50), np.complex64)
     np.testing.assert_allclose(squared_cosines(channels, decoded), 1, atol=1e-5)
     np.testing.assert_allclose(np.mean(np.abs(decoded) ** 2, axis=2), 1, rtol=1e-5)
-    assert type2.round_trip(channels, 60, 2, array=(8, 4)) is None
     with pytest.raises(CsifbError, match="UE antennas"):
-        type2.round_trip(channels, 300, 3, array=(8, 4))
+        type2.type2(channels, 300, 3, array=(8, 4))
 
 
 def test_a_setting_with_all_the_beams_still_finds_the_rotation():

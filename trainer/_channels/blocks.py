@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
@@ -51,7 +52,7 @@ def block_slices(shape: Sequence[int], entries: int | None = None) -> list[slice
     return [slice(start, min(start + rows, shape[0])) for start in range(0, shape[0], rows)]
 
 
-def name_rows(rows: np.ndarray) -> str:
+def name_rows(rows: np.ndarray | list[str]) -> str:
     named = ", ".join(map(str, rows[:_MOST_NAMED_ROWS]))
     return named + (f" and {len(rows) - _MOST_NAMED_ROWS} more" if len(rows) > _MOST_NAMED_ROWS else "")
 
@@ -81,7 +82,7 @@ def _parts(block: np.ndarray) -> np.ndarray:
     return reports.reshape(len(reports), -1).view(reports.real.dtype)
 
 
-def _report_peaks(block: np.ndarray) -> np.ndarray:
+def report_peaks(block: np.ndarray) -> np.ndarray:
     """Each report's largest part, as [row, report]."""
     parts = _parts(block)
     return np.maximum(parts.max(axis=1), -parts.min(axis=1)).reshape(len(block), -1)
@@ -93,12 +94,12 @@ def _worst(largest: np.ndarray) -> np.ndarray:
 
 def peaks(block: np.ndarray) -> np.ndarray:
     """For each row, its worst report's largest part: 0 if that is all zero, and not finite if it is not."""
-    return _worst(_report_peaks(block))
+    return _worst(report_peaks(block))
 
 
 def check_reports(block: np.ndarray, first_row: int = 0) -> np.ndarray:
     """Refuse a report that has no direction. Returns each one's largest part."""
-    largest = _report_peaks(block)
+    largest = report_peaks(block)
     worst = _worst(largest)
     bad = np.flatnonzero(~np.isfinite(worst) | (worst == 0))
     if len(bad):
@@ -130,11 +131,16 @@ def probe(channels: ChannelSet, count: int = 64, entries: int = 1 << 18) -> np.n
 
 
 def first_rows(channels: ChannelSet) -> np.ndarray:
-    """A small corner of a set at unit power, in which neighbours stay neighbours. Bad rows are left out."""
+    """A small corner of a set at unit power, in which neighbours stay neighbours. Bad reports go."""
     count = max(_LEAST_PROBED, block_slices(channels.shape, 1 << 20)[0].stop)
     corner = (*[slice(_LEAST_PROBED)] * (len(channels.shape) - 2), slice(None), slice(64))
-    rows = [channels[row : row + 1][corner].copy() for row in range(min(count, 32, channels.shape[0]))]
-    block = _usable(np.concatenate(rows))
+    rows = (channels[row : row + 1] for row in range(min(count, 32, channels.shape[0])))
+    if len(channels.shape) == 5:
+        rows = (_usable(row[0])[None] for row in rows)
+    corners = [row[corner].copy() for row in rows]
+    length = statistics.median_high(row.shape[1] for row in corners)  # gaps may leave some users with fewer
+    block = np.concatenate([row[:, :length] for row in corners if row.shape[1] >= length])
+    block = _usable(block) if length else block[:0]
     return normalise(block) if len(block) else block
 
 

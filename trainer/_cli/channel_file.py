@@ -37,9 +37,13 @@ class ChannelFile:
         ),
     ] = None
     csinet: Annotated[bool, _option("--csinet", help="The file has CsiNet's COST2100 layout.")] = False
-    skip_bad: Annotated[bool, _option("--skip-bad", help="Leave out all-zero and non-finite channels.")] = (
-        False
-    )
+    skip_bad: Annotated[
+        bool,
+        _option(
+            "--skip-bad",
+            help="Leave out all-zero and non-finite channels. With --stream or --ahead, they are gaps.",
+        ),
+    ] = False
     raw: Annotated[
         str | None, _option(metavar="TYPE", help="The file is bare I and Q, such as int16 or float32.")
     ] = None
@@ -55,18 +59,19 @@ class ChannelFile:
         str | None, _option(metavar="LIST", help="Leave out guards, counting from 0, such as 0-5,32.")
     ] = None
 
-    def open(self, **sizes: Any) -> "Channels":
+    def open(self, **options: Any) -> "Channels":
         """Read with `shape=` or `array=`, and say what was found."""
         from .._files.reader import read_channels
 
-        channels = read_channels(**vars(self), **sizes)
+        channels = read_channels(**vars(self) | options)
         say(f"Reading {channels}")
         return channels
 
-    def open_for(self, model: "Model") -> "Channels":
+    def open_for(self, model: "Model", *, allows_gaps: bool) -> "Channels":
         from .._channels.meaning import doubts_about_use
 
-        channels = self.open(shape=model.shape)
+        skip_bad = "reports" if self.skip_bad and allows_gaps else self.skip_bad
+        channels = self.open(shape=model.shape, skip_bad=skip_bad)
         for doubt in doubts_about_use(channels, model.array, model.subband, for_training=False):
             say(f"warning: {doubt}")
         return channels

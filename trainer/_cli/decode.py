@@ -18,19 +18,19 @@ if TYPE_CHECKING:
 def decode_users(decoder: "Decoder", feedback: "Feedback", users: slice) -> "np.ndarray":
     import numpy as np
 
-    payloads, rank = feedback.by_user[users], feedback.rank or None
-    if feedback.is_stream:
+    numbers, rank = feedback.numbers[users], feedback.rank or None
+    if feedback.is_stream or feedback.lengths is not None:
         decoded = []
-        for reports in payloads:
-            streams = [decoder.stream() for _ in reports[0]]
+        for reports in numbers:
+            receivers = [decoder.stream() if feedback.is_stream else decoder for _ in reports[0]]
             decoded += [
-                stream.decode(payload, feedback.bits, rank=rank)
+                receiver.decode(*feedback.report(number), rank=rank)
                 for report in reports
-                for stream, payload in zip(streams, report, strict=True)
+                for receiver, number in zip(receivers, report, strict=True)
             ]
         channels = np.array(decoded)
     else:
-        channels = decoder.decode_batch(payloads.reshape(-1, payloads.shape[3]), feedback.bits, rank=rank)
+        channels = decoder.decode_batch(feedback.payloads[numbers.ravel()], feedback.bits, rank=rank)
     return channels.reshape(-1, *feedback.outer_shape[1:], *decoder.model.shape)
 
 
@@ -58,4 +58,4 @@ def decode(
     slices = block_slices(shape)
     blocks = (decode_users(decoder, feedback, rows) for rows in slices)
     write_channels(output, shape, with_bar(blocks, "Decoding", len(slices)))
-    say(f"Wrote {len(feedback.payloads)} {'precoders' if feedback.rank else 'channels'} to {output}")
+    say(f"Wrote {feedback.num_payloads} {'precoders' if feedback.rank else 'channels'} to {output}")

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from . import options
-from .output import print_table, say
+from .examples import EXAMPLES
+from .output import print_table
 
 if TYPE_CHECKING:
     import numpy as np
@@ -29,8 +30,29 @@ _PHONES: dict[str, Any] = {
     "ue_antennas": 4,
 }
 _SUBBAND, _RANK_2_BITS = 4, (113, 319)  # two of Type II's sizes
+_MAX_ERROR = 0.1
 _DRIVING: dict[str, Any] = {"ue_antennas": 2, "reports": 17, "speed_kmh": 30, "interval_s": 0.005}
 _DRIVING_USERS, _DRIVING_BITS, _SETTLING_REPORTS = 16, 111, 8
+_STAGES_PER_CODEC = 3
+_LEGEND = f"""\
+codec           pca is the paper's method, and adaptive is built on it
+bits            the length of one report
+NMSE (dB)       the decoded channel's error over its power; lower is better
+impaired        the NMSE with timing within {_IMPAIRMENTS["timing_offset"]} samples, SNRs within \
+{_IMPAIRMENTS["snr_spread_db"]} dB,
+                and an unknown phase on each antenna
+rho             cosine similarity with the true channel; 1 is perfect
+sum rate        bit/s/Hz of 8 users who are served at once
+encode, decode  the median time of one call on this machine, in microseconds
+rank            the number of layers in a precoder
+SGCS            squared cosine similarity with the true layers; 1 is perfect
+throughput      bit/s/Hz of one user at an SNR of 0 dB
+mean bits       the mean length of the reports that were sent
+5th percentile  the SGCS that 95% of users reach
+fixed, same ... the fixed length with the same mean or 5th percentile of SGCS;
+                a dash if no length reaches it
+prediction      the UE reports the channel that it expects at the time of use
+"""
 
 
 def _median_microseconds(
@@ -45,7 +67,12 @@ def _median_microseconds(
 
 
 def _channel_rows(
-    codec: str, uplink: "np.ndarray", downlink: "np.ndarray", panel: tuple[int, int], max_bits: int
+    codec: str,
+    uplink: "np.ndarray",
+    downlink: "np.ndarray",
+    panel: tuple[int, int],
+    max_bits: int,
+    begin: Callable[[str], None],
 ) -> list[dict[str, Any]]:
     import numpy as np
 
@@ -56,14 +83,16 @@ def _channel_rows(
     from .._evaluation.scores import evaluate
     from .._learning.train import train
 
-    say(f"Training the {codec} codec, without and with impairments (a first run compiles its kernels)")
-    model = train(uplink, panel, max_bits, codec=codec, snr_db=_SNR_DB, progress=True)
+    begin(f"Training {codec} (a first run also compiles it)")
+    model = train(uplink, panel, max_bits, codec=codec, snr_db=_SNR_DB)
+    begin(f"Training {codec} with impairments")
     receiver = Receiver(**_IMPAIRMENTS)
     impaired = np.concatenate(
         [noisy for _, noisy in observe(uplink, _SNR_DB, 0, TRAINING, receiver=receiver)]
     )
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the table shows what pca warns of
-        hardened = train(impaired, panel, max_bits, codec=codec, progress=True)
+        hardened = train(impaired, panel, max_bits, codec=codec)
+    begin(f"Scoring {codec}")
     results = evaluate(model, downlink, snr_db=_SNR_DB).summary()["results"]
     impaired_results = evaluate(hardened, downlink, snr_db=_SNR_DB, receiver=receiver).summary()["results"]
 
@@ -92,18 +121,15 @@ def _precoder_model(samples: int) -> "Model":
     from .._learning.train import train
     from .._simulator.generator import simulate
 
-    say("Training on phones with 4 antennas, and measuring rank 2 beside 5G's Type II")
     uplink = simulate(samples, **_PHONES)
     return train(
         uplink, _PHONES["array"], max(_RANK_2_BITS), codec="adaptive", subband=_SUBBAND, snr_db=_SNR_DB
     )
 
 
-def _precoder_rows(model: "Model", samples: int) -> list[dict[str, Any]]:
+def _precoder_rows(model: "Model", downlink: "np.ndarray") -> list[dict[str, Any]]:
     from .._evaluation.scores import evaluate
-    from .._simulator.generator import simulate
 
-    downlink = simulate(min(samples, _TEST_SAMPLES // 2), link="downlink", seed=1, **_PHONES)
     summary = evaluate(
         model, downlink, _RANK_2_BITS, snr_db=_SNR_DB, rank=2, against={"type2": None}
     ).summary()
@@ -114,11 +140,17 @@ def _precoder_rows(model: "Model", samples: int) -> list[dict[str, Any]]:
     ]
 
 
+def _by_need_row(model: "Model", downlink: "np.ndarray") -> dict[str, Any]:
+    from .._evaluation.scores import evaluate
+
+    (row,) = evaluate(model, downlink, snr_db=_SNR_DB, max_error=_MAX_ERROR).needs()
+    return {"rank 1": "by need"} | row
+
+
 def _driving_row(model: "Model") -> dict[str, Any]:
     from .._evaluation.scores import evaluate
     from .._simulator.generator import simulate
 
-    say("Predicting the channels of driving users")
     users = simulate(_DRIVING_USERS, link="downlink", seed=1, **_PHONES | _DRIVING)
     evaluation = evaluate(model, users, [_DRIVING_BITS], snr_db=_SNR_DB, ahead=1)
     curves = {"SGCS without prediction": evaluation.variants["held"], "with prediction": evaluation.own}
@@ -128,9 +160,12 @@ def _driving_row(model: "Model") -> dict[str, Any]:
     }
 
 
-def _phone_rows(samples: int) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+def _phone_rows(samples: int) -> tuple[list[dict[str, Any]], dict[str, Any], dict[str, Any]]:
+    from .._simulator.generator import simulate
+
     model = _precoder_model(samples)
-    return _precoder_rows(model, samples), _driving_row(model)
+    downlink = simulate(min(samples, _TEST_SAMPLES // 2), link="downlink", seed=1, **_PHONES)
+    return _precoder_rows(model, downlink), _by_need_row(model, downlink), _driving_row(model)
 
 
 def demo(
@@ -141,22 +176,39 @@ def demo(
 ) -> None:
     """Simulate, train, encode and decode, and print quality and latency. Needs no data."""
     from .._learning.train import LEARNERS
+    from .._progress import stages
     from .._simulator.generator import simulate
 
     panel = options.parse_array(array)
-    say(f"Simulating {samples} uplink users and {_TEST_SAMPLES} downlink users, estimated at {_SNR_DB} dB")
-    uplink = simulate(samples, array=panel, num_subcarriers=subcarriers)
-    downlink = simulate(_TEST_SAMPLES, link="downlink", array=panel, num_subcarriers=subcarriers, seed=1)
-    # A first run spends most of its time compiling, which takes one core for each process.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as helper:
-        phones = helper.submit(_phone_rows, max(samples // 2, 1))
-        rows = [row for codec in LEARNERS for row in _channel_rows(codec, uplink, downlink, panel, max_bits)]
-        precoder_rows, driving_row = phones.result()
-    print_table(rows)
-    print(
-        f"\nImpairments: timing within {_IMPAIRMENTS['timing_offset']} samples, "
-        f"SNRs within {_IMPAIRMENTS['snr_spread_db']} dB, and an unknown phase on each antenna.\n"
-    )
-    print_table(precoder_rows)
-    print(f"\nDriving users, with each report used {1e3 * _DRIVING['interval_s']:g} ms after its estimate:\n")
-    print_table([driving_row])
+    with stages(2 + _STAGES_PER_CODEC * len(LEARNERS)) as begin:
+        begin("Simulating channels")
+        uplink = simulate(samples, array=panel, num_subcarriers=subcarriers)
+        downlink = simulate(_TEST_SAMPLES, link="downlink", array=panel, num_subcarriers=subcarriers, seed=1)
+        # A first run spends most of its time compiling, which takes one core for each process.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as helper:
+            phones = helper.submit(_phone_rows, max(samples // 2, 1))
+            rows = [
+                row
+                for codec in LEARNERS
+                for row in _channel_rows(codec, uplink, downlink, panel, max_bits, begin)
+            ]
+            begin("Scoring precoders")
+            precoder_rows, by_need_row, driving_row = phones.result()
+    tables = {
+        f"Whole channels of {uplink.shape[1]} antennas x {subcarriers} subcarriers, estimated at "
+        f"{_SNR_DB} dB": rows,
+        "Precoders of two layers, beside 5G's own feedback, Type II": precoder_rows,
+        f"Each report as short as an SGCS of {1 - _MAX_ERROR:g} allows, up to the bits given": [by_need_row],
+        f"Driving users, with each report used {1e3 * _DRIVING['interval_s']:g} ms after its estimate": [
+            driving_row
+        ],
+    }
+    for title, table in tables.items():
+        print(f"{title}:\n")
+        print_table(table)
+        print()
+    print(_LEGEND)
+    print("Next, train and score a model yourself. In a clone, write ./run for csifb.\n")
+    for command in ("simulate", "train", "evaluate"):
+        for line in EXAMPLES[command]:
+            print(f"  {line}")

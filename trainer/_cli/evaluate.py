@@ -24,33 +24,35 @@ def _over_time(*flags: str, **settings: Any) -> Any:
     return Option(*flags, rich_help_panel="Reports over time", **settings)
 
 
-def _load_baseline(name: str) -> "Model | None":
+def _load_baseline(name: str) -> "Model | str":
     from csifb_kernel import Model
 
     if name == _TYPE2:
-        return None
+        return name
     if not Path(name).exists():
         raise CsifbError(f"--against {name!r} is not a file: give a model file, or {_TYPE2}")
     return Model.load(name)
 
 
 def _print_tables(evaluation: "Evaluation", name: str) -> None:
-    from .._evaluation.description import MATCHING
+    from .._evaluation.description import BY_NEED, MATCHING
 
     print_table(evaluation.table(name))
-    if matches := evaluation.matches(name):
-        print(f"\n{textwrap.fill(MATCHING, 80)}\n")
-        print_table(matches)
+    for text, rows in ((BY_NEED, evaluation.needs()), (MATCHING, evaluation.matches(name))):
+        if rows:
+            print(f"\n{textwrap.fill(text, 80)}\n")
+            print_table(rows)
 
 
 def evaluate(
     model_path: options.ModelPath,
     channels: ChannelFile,
     bits: options.Lengths = None,
+    max_error: options.MaxError = None,
     snr_db: options.Snr = None,
     as_json: options.Json = False,
     report: Annotated[
-        Path | None, Option(metavar="DIR", help="Write an HTML page and CSV files here.")
+        Path | None, Option(metavar="DIR", help="Write an HTML page, CSV files and charts here.")
     ] = None,
     subband: Annotated[
         int | None,
@@ -92,9 +94,11 @@ def evaluate(
     from csifb_kernel._format.disk import make_folder
 
     from .._channels.receiver import Receiver
+    from .._channels.sending import check_max_error
     from .._evaluation import scores
     from .._progress import with_bar
 
+    check_max_error(max_error)
     model, baselines = Model.load(model_path), {name: _load_baseline(name) for name in against or ()}
     lengths = None if bits is None else options.parse_lengths(bits, model)
     receiver = Receiver(timing_offset, snr_spread_db, phase_seed)
@@ -102,7 +106,7 @@ def evaluate(
         make_folder(report)
     evaluation = scores.evaluate(
         model,
-        channels.open_for(model),
+        channels.open_for(model, allows_gaps=stream or ahead is not None),
         lengths,
         against=baselines,
         subband=subband,
@@ -110,6 +114,7 @@ def evaluate(
         snr_db=snr_db,
         seed=seed,
         rank=rank,
+        max_error=max_error,
         ahead=ahead,
         stream=stream,
         refresh=refresh,
@@ -124,10 +129,7 @@ def evaluate(
     for note in evaluation.notes:
         say(note)
     if report is not None:
-        from .._evaluation import report as reporting  # Matplotlib takes half a second to import
+        from .._evaluation.report import write_report  # Matplotlib takes half a second to import
 
-        files = reporting.build_report(model, evaluation, model_path.name, channels.path.name)
-        for name in files:
-            options.check_output(report / name, model_path, channels.path, *map(Path, baselines))
-        reporting.write_files(report, files)
-        say(f"Wrote {report / reporting.PAGE_NAME}")
+        inputs = [model_path, channels.path, *map(Path, baselines)]
+        say(f"Wrote {write_report(report, evaluation, model_path.name, channels.path.name, inputs)}")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from csifb_kernel import CsifbError, __version__
 from csifb_kernel._errors import printable
@@ -18,14 +18,32 @@ from .decode import decode
 from .demo import demo
 from .encode import encode
 from .evaluate import evaluate
+from .examples import epilog
 from .export import export
 from .inspect import inspect
 from .output import say
+from .signals import tidy_on_signals
 from .simulate import simulate
 from .train import train
 
 
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """A flag takes no value, but newer Typers would show its type as if it did."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
 class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         try:
             return super().parse_args(ctx, args)
@@ -36,14 +54,16 @@ class _Command(TyperCommand):
 
 
 app = typer.Typer(
+    cls=_Group,
     help="A codec for channel state feedback in FDD massive MIMO.",
+    epilog="Start with: csifb demo",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (demo, simulate, train, encode, decode, evaluate, inspect, export):
-    app.command(cls=_Command)(with_reading_options(command))
+    app.command(cls=_Command, epilog=epilog(command.__name__))(with_reading_options(command))
 
 
 def _print_version(is_asked: bool) -> None:
@@ -72,7 +92,7 @@ def _show_if_ours(message: Warning | str, category: type[Warning], *_: Any, **__
 
 def main(arguments: Sequence[str] | None = None) -> None:
     logging.basicConfig(handlers=[logging.NullHandler()])  # Matplotlib warns through its log too
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), tidy_on_signals():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = _show_if_ours
         try:

@@ -22,6 +22,14 @@ Lengths = Annotated[
     str | None,
     Option("--bits", metavar="B,B,...", help="Feedback lengths. Default: four, halving from the longest."),
 ]
+MaxError = Annotated[
+    float | None,
+    Option(
+        metavar="ERROR",
+        help="Make each report as short as this error allows: 1 - SGCS, or an NMSE as a ratio, such as 0.1. "
+        "--bits is then the most that may be sent.",
+    ),
+]
 Snr = Annotated[float | None, Option(help="Add estimation noise at this SNR. Default: add none.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]

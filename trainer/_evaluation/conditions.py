@@ -20,12 +20,13 @@ from .._channels.blocks import (
     check_reports,
     check_sequences,
     check_snr,
-    normalise,
     receive,
 )
 from .._channels.eigenvectors import is_set_of_layers, keep_orthogonal
+from .._channels.gaps import is_present, normalise_present, stand_ins, with_gaps_of
 from .._channels.prediction import Prediction
 from .._channels.receiver import PERFECT, Receiver
+from .._channels.sending import check_max_error
 from .layers import combined, leading_layers, singular_vectors
 
 DEFAULT_SUBBAND = 4
@@ -40,9 +41,10 @@ _LOSS_STREAM = 2000  # apart from the streams that noise and impairments draw fr
 class Trial(NamedTuple):
     """A block of users. Where an axis is `report` alone, it runs by user and then by time."""
 
-    estimates: np.ndarray  # as `truth`, but with no axis for the UE antenna if there is no rank
+    estimates: np.ndarray  # [report, ue_antenna if there is a rank, antenna, subcarrier]; zero if missing
     unpredicted: np.ndarray  # the same, as they were before any predictor
     arrived: np.ndarray  # [user, report]
+    scored: np.ndarray  # [user, report]: all but the gaps. The arrays below have only these reports
     truth: np.ndarray  # [report, ue_antenna, antenna, subcarrier]
     layers: np.ndarray  # [report, layer, antenna, subband]
     column: np.ndarray  # [report, antenna, subcarrier]: the channel that the first layer meets
@@ -62,9 +64,14 @@ class Conditions:
     refresh: int | None = None
     unacknowledged: bool = False
     prediction: Prediction | None = None  # each report is then scored at the instant that it is meant for
+    max_error: float | None = None  # with it, each of the lengths is the most that a model may send
 
     def __post_init__(self) -> None:
         check_snr(self.snr_db, self.receiver)
+        check_max_error(self.max_error)
+        whole_number("seed", self.seed, 0)
+        if self.refresh is not None:
+            whole_number("refresh", self.refresh, 1)
         if not (isinstance(self.loss, numbers.Real) and 0 <= self.loss < 1):
             raise CsifbError(f"the loss is a share from 0 to below 1, not {self.loss!r}: write 10% as 0.1")
         if self.refresh is not None and not self.stream:
@@ -81,6 +88,11 @@ class Conditions:
     def delay(self) -> int:
         """How many reports after its estimate a report is scored."""
         return int(self.prediction.ahead) if self.prediction else 0
+
+    @property
+    def spans_time(self) -> bool:
+        """Whether a report may be scored against the channel of a later instant."""
+        return bool(self.delay or self.loss)
 
     @property
     def ue_learns_of_losses(self) -> bool:
@@ -106,21 +118,26 @@ class Conditions:
         losses, pool = np.random.default_rng([self.seed, _LOSS_STREAM]), self._pool(channels)
         are_layers = is_set_of_layers(channels)
         for truth, unpredicted in self._received(channels, are_layers):
-            arrived = losses.random(truth.shape[:2]) >= self.loss
-            arrived[:, 0] = True  # before the first report there is nothing to score
-            pooled, pool = np.split(pool, [arrived.size])
+            is_kept = losses.random(truth.shape[:2]) >= self.loss
+            sent, (drawn, pool) = is_present(unpredicted), np.split(pool, [is_kept.size])
+            count = sent.cumsum(axis=1)
+            arrived = sent & (is_kept | (count == 1))  # before the first report there is nothing to score
+            scored = is_present(truth) & (count > 0)
+            if not scored.any():
+                continue
             estimates = self.prediction.apply(unpredicted) if self.prediction else unpredicted
-            truth = as_reports(truth).astype(np.complex128)
+            truth = truth[scored].astype(np.complex128)
             layers = (leading_layers if are_layers else singular_vectors)(truth, self.subband, self.rank or 1)
             column = combined(truth, layers[:, 0], self.subband)
             yield Trial(
                 self._as_inputs(estimates),
                 self._as_inputs(unpredicted),
                 arrived,
+                scored,
                 truth,
                 layers,
                 column,
-                pooled,
+                _among(scored, drawn.reshape(scored.shape)),
             )
 
     def _as_inputs(self, estimates: np.ndarray) -> np.ndarray:
@@ -139,18 +156,20 @@ class Conditions:
             now, later, estimates = clean[:, :, :width], clean[:, :, -width:], noisy[:, :, :width]
             if are_layers and self.snr_db is not None:
                 estimates = keep_orthogonal(now, estimates)
-            yield later, estimates
+            yield later, with_gaps_of(now, estimates)
 
     def _users(self, channels: ChannelSet) -> Iterator[np.ndarray]:
         for rows in block_slices(channels.shape, _BLOCK_ENTRIES):
             block = channels[rows]
-            check_reports(block, rows.start)
+            if not (self.stream or self.prediction):  # which go on through gaps
+                check_reports(block, rows.start)
             block = block.reshape(as_sequences(block.shape))
             if self.rank is None:
-                block = block.swapaxes(1, 2).reshape(-1, block.shape[1], 1, *block.shape[3:])
-                block = block[np.all(block.any(axis=(2, 3, 4)), axis=1)]  # a dead antenna is no user
+                block = with_gaps_of(block, block)  # NaN at one antenna is a gap for all
+                is_alive = np.all(block.any(axis=(3, 4)) | ~is_present(block)[:, :, None], axis=1)
+                block = block.swapaxes(1, 2)[is_alive][:, :, None]  # a dead antenna is no user
             if len(block):
-                yield normalise(block)
+                yield normalise_present(block)
 
     def _pool(self, channels: ChannelSet) -> np.ndarray:
         """Marks one instant each of some random users, among all reports."""
@@ -165,6 +184,13 @@ class Conditions:
         return np.asarray(chosen & (instants == np.arange(num_reports))).ravel()
 
 
+def _among(scored: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+    """Marks the drawn ones among the scored reports. For one in a gap, its stand-in is marked."""
+    marks, (users, instants) = np.zeros_like(drawn), np.nonzero(drawn)
+    marks[users, stand_ins(scored)[users, instants]] = True
+    return np.asarray(marks[scored])
+
+
 def num_trials(channels: ChannelSet) -> int:
     return len(block_slices(channels.shape, _BLOCK_ENTRIES))
 
@@ -174,5 +200,6 @@ def sample_of(channels: ChannelSet) -> np.ndarray:
     num_users, _, *shape = as_sequences(channels.shape)
     count = min(_MOST_SAMPLED, max(1, _POOL_ENTRIES // math.prod(shape)))
     users = range(0, num_users, math.ceil(num_users / count))
-    sequences = (as_reports(normalise(channels[user : user + 1], user)) for user in users)
-    return np.concatenate([one[:: math.ceil(len(one) * len(users) / count)].copy() for one in sequences])
+    blocks = (normalise_present(channels[user : user + 1].reshape(1, -1, *shape)) for user in users)
+    sequences = (block[is_present(block)] for block in blocks)
+    return np.concatenate([one[:: math.ceil(len(one) * len(users) / count) or 1].copy() for one in sequences])

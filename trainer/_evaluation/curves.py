@@ -19,7 +19,10 @@ from .layers import directions, squared_cosines, throughput
 
 LINK_SNRS_DB = np.arange(-30, 21, 5)
 RATE_SNR_DB, BER_SNR_DB, THROUGHPUT_SNR_DB = 10, -10, 0
-Measure = Literal["nmse_db", "sgcs"]
+# Where aligning gains more than this, the NMSE tells more about phase and timing than about the scheme.
+_MOST_ALIGNMENT_GAIN_DB = 3
+WORST_PERCENT = 5  # the percentile of quality that stands for the worst users
+Measure = Literal["nmse_db", "aligned_nmse_db", "sgcs"]
 Row = dict[str, Any]
 # From the UEs' inputs [report, ...] and which of them arrive [user, report], to what the base station
 # holds at each instant: [report, layer, antenna, subcarrier], with no axis of layers for whole channels.
@@ -46,13 +49,35 @@ class Point:
     def __getitem__(self, name: str) -> np.ndarray:
         return np.concatenate(self._blocks[name])
 
+    def scores(self, name: str) -> np.ndarray:
+        """Flat, and without the reports that have no score."""
+        values = self[name]
+        return values[~np.isnan(values)]
+
+    def by_report(self, name: str) -> np.ndarray:
+        """The mean over users."""
+        return _mean(self[name], 0)
+
+    def add_lengths(self, lengths: Sequence[int]) -> None:
+        """Where they vary: the bits of each report that was sent, whether it arrived or not."""
+        self._blocks["length"].append(np.array(lengths))
+
+    @property
+    def mean_bits(self) -> float:
+        return float(self["length"].mean()) if "length" in self else self.bits
+
     def add_quality(self, trial: Trial, layers: np.ndarray, channels: np.ndarray | None = None) -> None:
-        """The measures on which schemes are ranked, as [user, report, ...]."""
-        by_layer = _mean(squared_cosines(trial.layers, layers), 2).reshape(*trial.arrived.shape, -1)
-        self._blocks["sgcs_by_layer"].append(by_layer)
-        self._blocks["sgcs"].append(_mean(by_layer, 2))
+        """The measures on which schemes are ranked, as [user, report, ...] with NaN in the gaps."""
+        by_layer = _mean(squared_cosines(trial.layers, layers), 2)
+        measures = {"sgcs_by_layer": by_layer, "sgcs": _mean(by_layer, 1)}
         if channels is not None:
-            self._blocks["nmse"].append(metrics.nmse(trial.column, channels).reshape(trial.arrived.shape))
+            measures["nmse"] = metrics.relative_error(trial.column, channels)
+            if self._conditions.spans_time:
+                measures["aligned_nmse"] = metrics.aligned_nmse(trial.column, channels)
+        for name, values in measures.items():
+            block = np.full((*trial.scored.shape, *values.shape[1:]), np.nan)
+            block[trial.scored] = values
+            self._blocks[name].append(block)
 
     def add_link(self, trial: Trial, layers: np.ndarray, column: np.ndarray) -> None:
         """What the feedback is worth on the air. All but the throughput use the first layer's `column`."""
@@ -71,17 +96,34 @@ class Point:
         )
 
     def error_db(self, measure: Measure) -> float:
-        return float(metrics.decibels(1 - self["sgcs"].mean() if measure == "sgcs" else self["nmse"].mean()))
+        mean = self.scores(measure.removesuffix("_db")).mean()
+        return float(metrics.decibels(1 - mean if measure == "sgcs" else mean))
+
+    def worst_error_db(self, measure: Measure) -> float:
+        """The error at the 5th percentile of quality."""
+        scores = self.scores(measure.removesuffix("_db"))
+        errors = 1 - scores if measure == "sgcs" else scores
+        return float(metrics.decibels(np.percentile(errors, 100 - WORST_PERCENT)))
+
+    def _by_need(self) -> Row:
+        """What shows the gain from lengths by need. A point without a length is perfect knowledge."""
+        row: Row = {"mean_bits": self.mean_bits} if self.bits else {}
+        for measure in ("nmse_db", "aligned_nmse_db"):
+            if measure.removesuffix("_db") in self:
+                row[f"{measure}_p5"] = self.worst_error_db(measure)
+        return row | {"sgcs_p5": float(np.percentile(self.scores("sgcs"), WORST_PERCENT))}
 
     def summary(self) -> Row:
-        row: Row = {}
+        row = {} if self._conditions.max_error is None else self._by_need()
         if "nmse" in self:
             row["nmse_db"] = self.error_db("nmse_db")
-            row["nmse_median_db"] = float(metrics.decibels(np.median(self["nmse"])))
+            row["nmse_median_db"] = float(metrics.decibels(np.median(self.scores("nmse"))))
+        if "aligned_nmse" in self:
+            row["aligned_nmse_db"] = self.error_db("aligned_nmse_db")
         by_layer = _mean(self["sgcs_by_layer"], (0, 1))
         return row | {
             "rho": float(self["rho"].mean()),
-            "sgcs": float(self["sgcs"].mean()),
+            "sgcs": float(self.scores("sgcs").mean()),
             "ber": float(np.interp(BER_SNR_DB, LINK_SNRS_DB, self["ber"].mean(axis=0))),
             "sum_rate": float(np.interp(RATE_SNR_DB, LINK_SNRS_DB, self.sum_rates)),
             "throughput": float(self["throughput"].mean()),
@@ -95,7 +137,8 @@ class Curve:
 
     points: Mapping[Point, FeedBack]
     conditions: Conditions
-    front_end: Callable[[Trial], np.ndarray] = lambda trial: trial.estimates  # what every setting codes
+    front_end: Callable[[np.ndarray], np.ndarray] = np.asarray  # from estimates to what every setting codes
+    skips_predictor: bool = False
     whole_channels: bool = False  # or only directions, which have no NMSE
     fixed_sizes: bool = False  # or any length between two of its points is allowed too
     model: Model | None = None
@@ -107,11 +150,12 @@ class Curve:
 
     def add(self, trial: Trial, *, whole_range: bool) -> None:
         """With `whole_range`, points that suit none of the lengths are measured too, for quality alone."""
-        inputs = self.front_end(trial)
+        inputs = self.front_end(trial.unpredicted if self.skips_predictor else trial.estimates)
         for point, feed_back in self.points.items():
             is_candidate = any(point in self._candidates(length) for length in self.conditions.lengths)
             if is_candidate or whole_range:
-                held = as_reports(feed_back(inputs, trial.arrived)).astype(np.complex128)
+                held = as_reports(feed_back(inputs, trial.arrived)[trial.scored.ravel()])
+                held = held.astype(np.complex128)
                 layers = directions(held, self.conditions.subband)
                 point.add_quality(trial, layers, held[:, 0] if self.whole_channels else None)
                 if is_candidate:
@@ -121,7 +165,7 @@ class Curve:
     def best(self) -> dict[int, Point]:
         """For each length, the point with the highest SGCS. A length that no setting suits is left out."""
         return {
-            length: max(candidates, key=lambda point: point["sgcs"].mean())
+            length: max(candidates, key=lambda point: point.scores("sgcs").mean())
             for length in self.conditions.lengths
             if (candidates := self._candidates(length))
         }
@@ -131,16 +175,34 @@ class Curve:
         blank = dict.fromkeys(key for point in self.points for key in point.labels)
         return [{"bits": length, **found.get(length, blank)} for length in self.conditions.lengths]
 
-    def measure_with(self, other: "Curve") -> Measure:
-        return "nmse_db" if self.whole_channels and other.whole_channels else "sgcs"
+    @cached_property
+    def needs_aligning(self) -> bool:
+        """Whether its NMSE is mostly an error of common phase or timing."""
+        pairs = [
+            (point.error_db("nmse_db"), point.error_db("aligned_nmse_db"))
+            for point in self.best.values()
+            if "aligned_nmse" in point
+        ]
+        # Above 0 dB, sending nothing would be better.
+        return any(plain > min(aligned + _MOST_ALIGNMENT_GAIN_DB, 0) > aligned for plain, aligned in pairs)
 
-    def bits_to_match(self, other: "Curve", length: int) -> int | None:
-        """What this scheme needs for the other's quality at a length. None if it never gets there."""
+    def measure_with(self, other: "Curve") -> Measure:
+        if not (self.whole_channels and other.whole_channels):
+            return "sgcs"
+        return "aligned_nmse_db" if self.needs_aligning and other.needs_aligning else "nmse_db"
+
+    def bits_to_match(
+        self, other: "Curve", length: int, error_db: Callable[[Point, Measure], float] = Point.error_db
+    ) -> int | None:
+        """What this scheme sends on average for the other's quality at a length. None if it never can."""
         if length not in other.best:
             return None
         measure = self.measure_with(other)
-        errors_db = [(point.bits, point.error_db(measure)) for point in self.points]
-        return bits_for(other.best[length].error_db(measure), errors_db, self.fixed_sizes)
+        errors_db = sorted(
+            ((math.ceil(point.mean_bits), error_db(point, measure)) for point in self.points),
+            key=lambda pair: pair[0],
+        )
+        return bits_for(error_db(other.best[length], measure), errors_db, self.fixed_sizes)
 
 
 def bits_for(target_db: float, errors_db: Sequence[tuple[int, float]], fixed_sizes: bool) -> int | None:
@@ -166,7 +228,10 @@ def measure(curves: Sequence[Curve], channels: ChannelSet, track: Tracker = sile
         for curve in curves:
             curve.add(trial, whole_range=len(curves) > 1)  # alone, it has no other quality to match
     if "pool" not in perfect or len(perfect["pool"]) == 0:
-        raise CsifbError("every UE antenna is all zero in some report: leave those reports out")
+        raise CsifbError(
+            "nothing is left to score, as every UE antenna is all zero in some report, or no user has a "
+            "report --ahead of another: leave those reports out, or pass longer sequences"
+        )
     for point in {perfect, *(point for curve in curves for point in curve.best.values())}:
         point.serve_users(perfect["pool"])
     return perfect

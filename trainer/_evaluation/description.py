@@ -11,16 +11,28 @@ MATCHING = (
     "baseline needs for the model's. A dash is a quality that one never reaches, or a length that the "
     "baseline lacks."
 )
+BY_NEED = (
+    "Each report is as long as it needs. The last two columns give the fixed length that has the same mean "
+    "quality, and the same 5th percentile. A dash is a quality that no fixed length reaches."
+)
 # key: heading, format
 COLUMNS = {
+    "used_bits": ("bits sent", ""),
+    "mean_bits": ("mean bits", ".1f"),
     "nmse_db": ("NMSE (dB)", ".2f"),
     "nmse_median_db": ("median (dB)", ".2f"),
+    "nmse_db_p5": ("5th percentile (dB)", ".2f"),
+    "aligned_nmse_db": ("aligned NMSE (dB)", ".2f"),
+    "aligned_nmse_db_p5": ("5th percentile (dB)", ".2f"),
     "rho": ("rho", ".3f"),
     "sgcs": ("SGCS", ".3f"),
+    "sgcs_p5": ("5th percentile", ".3f"),
     "ber": ("BER", ".2e"),
     "sum_rate": ("sum rate", ".1f"),
     "throughput": ("throughput", ".2f"),
     "sgcs_by_layer": ("SGCS by layer", ".3f"),
+    "fixed_bits_for_mean": ("fixed, same mean", ""),
+    "fixed_bits_for_p5": ("fixed, same 5th percentile", ""),
     "rival_bits": ("baseline sends", ""),
     "model_bits_to_match": ("model needs", ""),
     "bits_to_match": ("baseline needs", ""),

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -16,22 +17,24 @@ from .description import PERFECT
 _LEAST_BER = 1e-7
 _IMAGE_FLOOR_DB = -40
 _LONGEST_LABEL = 24
-_DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (9, 3)))
 _MARKERS = "os^Dv"
 _PERFECT_LOOK: dict[str, Any] = {"color": "black", "linestyle": ":"}
+_PAIRED = [matplotlib.colors.to_hex(matplotlib.colormaps["tab20"](index)) for index in range(20)]
+_COLOURS = _PAIRED[::2] + _PAIRED[1::2]  # the ten dark ones first
 
 
 class Series(NamedTuple):
-    """The name sets the colour. Series that share a name differ by scheme, which sets the dashes."""
+    """The scheme sets the colour. One scheme's series differ in a case, such as a length, shown by dashes."""
 
-    name: str
+    scheme: str
     x: Any
     y: Any
-    scheme: str = ""
+    case: str = ""
 
-    @property
-    def label(self) -> str:
-        return f"{self.scheme}, {self.name}" if self.scheme else self.name
+
+def _dashes(index: int) -> Any:
+    """Solid, dashed, and then a dash with more and more dots."""
+    return "-" if index == 0 else (0, (4, 1.5, *(1, 1.5) * (index - 1)))
 
 
 def _as_text(label: str) -> str:
@@ -43,37 +46,47 @@ def _as_text(label: str) -> str:
 
 @dataclass(frozen=True)
 class Chart:
-    name: str  # of its CSV file
+    name: str  # of its files
     title: str
     x_label: str
     y_label: str
     series: Sequence[Series]
-    style: Literal["lines", "points", "steps", "log"] = "lines"
-    schemes: Sequence[str] = ()  # all of a page's, so that each keeps its look from chart to chart
+    style: Literal["lines", "points", "steps", "cdf", "log"] = "lines"
+    # All of a page's, so that each keeps its look from chart to chart.
+    schemes: Sequence[str] = ()
+    cases: Sequence[str] = ()
+    case_prefix: str = ""  # in the legend
+
+    def label_of(self, series: Series) -> str:
+        if series.case and len(self.schemes) == 1:
+            return series.case
+        return f"{series.scheme}, {series.case}" if series.case else series.scheme
 
     def _looks(self) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, Any]]]:
-        names: dict[str, dict[str, Any]] = {}
-        shown = dict.fromkeys(series.name for series in self.series)
-        order = [*self.schemes, *shown] if self.style == "points" else list(shown)
-        for name in shown:
-            index = order.index(name)
+        """Of the schemes and of the cases that are drawn."""
+        schemes: dict[str, dict[str, Any]] = {}
+        drawn = dict.fromkeys(series.scheme for series in self.series)
+        for scheme in drawn:
+            index = [*self.schemes, *drawn].index(scheme)
             marker = _MARKERS[index % len(_MARKERS)] if self.style == "points" else None
-            names[name] = _PERFECT_LOOK if name == PERFECT else {"color": f"C{index}", "marker": marker}
-        drawn = {series.scheme for series in self.series}
-        dashes = {
-            scheme: _DASHES[index % len(_DASHES)]
-            for index, scheme in enumerate(self.schemes)
-            if scheme in drawn
+            look = {"color": _COLOURS[index % len(_COLOURS)], "marker": marker}
+            schemes[scheme] = _PERFECT_LOOK if scheme == PERFECT else look
+        cases = {
+            case: {"color": "grey", "linestyle": _dashes(index)}
+            for index, case in enumerate(self.cases)
+            if any(series.case == case for series in self.series)
         }
-        return names, {scheme: {"color": "grey", "linestyle": dash} for scheme, dash in dashes.items()}
+        return schemes, cases
 
     def draw(self) -> Figure:
         figure = Figure(figsize=(4.6, 3.8), layout="constrained")
         axes = figure.add_subplot(xlabel=self.x_label, ylabel=self.y_label)
-        names, schemes = self._looks()
-        for name, x, y, scheme in self.series:
-            drawstyle = "steps-mid" if self.style == "steps" else "default"
-            axes.plot(x, y, drawstyle=drawstyle, **schemes.get(scheme, {}) | names[name])
+        schemes, cases = self._looks()
+        for scheme, x, y, case in self.series:
+            drawstyle = {"steps": "steps-mid", "cdf": "steps-post"}.get(self.style, "default")
+            if self.style == "cdf":  # from zero, so that a single value shows too
+                x, y = np.r_[x[0], x], np.r_[0, y]
+            axes.plot(x, y, drawstyle=drawstyle, **cases.get(case, {}) | schemes[scheme])
         if self.style == "log":
             axes.set(ylim=(_LEAST_BER, 1), yscale="log")
         if all(np.asarray(series.x).dtype.kind == "i" for series in self.series):
@@ -81,11 +94,17 @@ class Chart:
         axes.grid(alpha=0.3)
         keys = [
             Line2D([], [], label=_as_text(label), **look)
-            for label, look in [*names.items(), *schemes.items()]
+            for label, look in [*schemes.items(), *((self.case_prefix + key, cases[key]) for key in cases)]
         ]
-        columns = 3 if max(len(str(key.get_label())) for key in keys) <= 17 else 2
+        columns = 3 if max(len(str(key.get_label())) for key in keys) <= 16 else 2
         figure.legend(
-            handles=keys, loc="outside lower center", ncols=columns, fontsize="small", frameon=False
+            handles=keys,
+            loc="outside lower center",
+            ncols=columns,
+            fontsize="small",
+            frameon=False,
+            handlelength=2.6,
+            columnspacing=1,
         )
         return figure
 
@@ -93,31 +112,44 @@ class Chart:
 def draw_channel(channel: np.ndarray, array: tuple[int, int]) -> Figure:
     """By antenna and subcarrier, and by beam and delay."""
     figure = Figure(figsize=(4.6, 4.6), layout="constrained")
-    channel = channel / np.sqrt(np.mean(np.abs(channel) ** 2))
+    channel = channel / (np.sqrt(np.mean(np.abs(channel.astype(complex)) ** 2)) or 1)
     sparse = np.fft.ifftn(channel.reshape(*array, -1), norm="ortho").reshape(channel.shape)
+    num_antennas, num_subcarriers = channel.shape
+    peak_db = float(metrics.decibels(channel.size)) - 5
     views = (
-        (channel, "subcarrier", "antenna", 10),
-        (
-            np.fft.fftshift(sparse, axes=1),
-            "delay, centred",
-            "beam",
-            float(metrics.decibels(channel.size)) - 5,
-        ),
+        (channel, "subcarrier", "antenna", 0, 10),
+        (np.fft.fftshift(sparse, axes=1), "delay (samples)", "beam", -(num_subcarriers // 2), peak_db),
     )
-    for axes, (view, x_label, y_label, top) in zip(figure.subplots(2), views, strict=True):
+    for axes, (view, x_label, y_label, first, top) in zip(figure.subplots(2), views, strict=True):
+        extent = (first - 0.5, first + num_subcarriers - 0.5, num_antennas - 0.5, -0.5)
         powers_db = metrics.decibels(np.abs(view) ** 2)
         image = axes.imshow(
-            powers_db, aspect="auto", vmin=top + _IMAGE_FLOOR_DB, vmax=top, interpolation="nearest"
+            powers_db,
+            aspect="auto",
+            extent=extent,
+            vmin=top + _IMAGE_FLOOR_DB,
+            vmax=top,
+            interpolation="nearest",
         )
         axes.set(xlabel=x_label, ylabel=y_label)
         figure.colorbar(image, ax=axes, label="power (dB)")
     return figure
 
 
-def to_png(figure: Figure) -> bytes:
+def _saved(figure: Figure, **settings: Any) -> bytes:
     image = io.BytesIO()
     with warnings.catch_warnings():
         # A letter that the font lacks is drawn as a box, and the page's tables have the name in full.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support", UserWarning)
-        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+        figure.savefig(image, **settings)
     return image.getvalue()
+
+
+def to_png(figure: Figure) -> bytes:
+    return _saved(figure, format="png", dpi=150, metadata={"Software": None})
+
+
+def to_svg(figure: Figure) -> bytes:
+    """With a fixed salt and no date, the same figure gives the same file."""
+    with matplotlib.rc_context({"svg.hashsalt": "csifb"}):
+        return _saved(figure, format="svg", metadata={"Date": None})

@@ -1,4 +1,4 @@
-"""One self-contained HTML page of an evaluation, with its numbers as CSV beside it."""
+"""One self-contained HTML page of an evaluation, with CSV and SVG files beside it."""
 
 import base64
 import csv
@@ -9,15 +9,14 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
-from csifb_kernel import Model
-from csifb_kernel._format.disk import make_folder, replacing
+from csifb_kernel import CsifbError, Model
+from csifb_kernel._format.disk import check_target, make_folder, replacing
 
 from .charts import build_charts, examples
 from .curves import BER_SNR_DB, RATE_SNR_DB, THROUGHPUT_SNR_DB, Row
-from .description import MATCHING, tabulate
-from .drawing import Chart, draw_channel, to_png
+from .description import BY_NEED, MATCHING, tabulate
+from .drawing import Chart, draw_channel, to_png, to_svg
+from .lineup import Lineup, name_of
 from .scores import Evaluation
 
 PAGE_NAME = "index.html"
@@ -30,12 +29,15 @@ th, td { padding: .2rem .9rem; text-align: right; }
 td { white-space: nowrap; } tbody { border-top: 1px solid #d0d7de; }
 tr > :first-child { position: sticky; left: 0; background: white; }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(21rem, 100%), 1fr)); gap: 1rem; }
-figure { margin: 1rem 0 0; } figcaption { font-weight: 600; } img { width: 100%; } dt { font-weight: 600; }
+figure { margin: 1rem 0 0; } figcaption { font-weight: 600; } figcaption a { font: 13px system-ui; }
+img { width: 100%; } dt { font-weight: 600; }
 @media (max-width: 40rem) { table { font-size: 13px; } th, td { padding: .2rem .3rem; } }
 """
 _DEFINITIONS = {
     "NMSE": "Squared error over the energy of the true channel, which has a mean entry power of 1. "
     "The mean or median over channels is taken before the logarithm.",
+    "Aligned NMSE": "The NMSE after each decoded channel is given the common phase and the timing that suit "
+    "it best. It is shown where those make up much of the NMSE.",
     "rho": "The cosine between the true and the decoded column, averaged over subcarriers.",
     "SGCS": "The squared cosine between each reported layer and the true singular vector of the same order, "
     "averaged over layers and subbands.",
@@ -60,7 +62,9 @@ def to_csv(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
 
 
 def _chart_csv(chart: Chart) -> bytes:
-    points = ((one.label, *point) for one in chart.series for point in zip(one.x, one.y, strict=True))
+    points = (
+        (chart.label_of(one), *point) for one in chart.series for point in zip(one.x, one.y, strict=True)
+    )
     return to_csv(["series", chart.x_label, chart.y_label], points)
 
 
@@ -72,13 +76,13 @@ def _table_csv(rows: list[Row]) -> bytes:
     return to_csv([*keys, *(f"sgcs_layer_{layer + 1}" for layer in layers)], cells)
 
 
-def _link(name: str) -> str:
-    return f'<a href="{name}.csv">CSV</a>'
+def _links(name: str, *kinds: str) -> str:
+    return " ".join(f'<a href="{name}.{kind}">{kind.upper()}</a>' for kind in kinds)
 
 
-def _figure(figure: Figure, title: str, link: str = "") -> str:
-    source = "data:image/png;base64," + base64.b64encode(to_png(figure)).decode()
-    caption = f"<figcaption>{escape(title)} {link}</figcaption>"
+def _figure(image: bytes, media_type: str, title: str, links: str = "") -> str:
+    source = f"data:image/{media_type};base64,{base64.b64encode(image).decode()}"
+    caption = f"<figcaption>{escape(title)} {links}</figcaption>"
     return f'<figure>{caption}<img alt="{escape(title)}" src="{source}"></figure>'
 
 
@@ -91,20 +95,24 @@ def _table(rows: list[Row], name: str) -> str:
     headings, cells = tabulate(rows)
     groups = (f"<tbody>{_rows('td', group)}</tbody>" for _, group in groupby(cells, lambda row: row[0]))
     table = f"<table><thead>{_rows('th', [headings])}</thead>{''.join(groups)}</table>"
-    return f'<div class="scroll" tabindex="0">{table}</div><p>{_link(name)}</p>'
+    return f'<div class="scroll" tabindex="0">{table}</div><p>{_links(name, "csv")}</p>'
 
 
-def _setting(model: Model, protocol: Row) -> str:
+def _setting(lineup: Lineup, protocol: Row) -> str:
     """The conditions in words."""
     noise = "no added noise" if protocol["snr_db"] is None else "estimation noise at {snr_db:g} dB"
+    codec = f"The {lineup.own.codec} codec" if isinstance(lineup.own, Model) else "Feedback"
+    panel = "a panel of {} x {}".format(*lineup.array) if lineup.array else f"{lineup.shape[0]} antennas"
     sentences = {
-        f"The {model.codec} codec for a panel of {model.array[0]} x {model.array[1]} and {model.shape[1]} "
-        f"subcarriers, on {{samples}} channels with {noise}.": True,
+        f"{codec} for {panel} and {lineup.shape[1]} subcarriers, on {{samples}} channels with {noise}.": True,
         "A subband is {subband} subcarriers, and the sum rate is for {users} users.": True,
         "Users' SNRs spread by up to {snr_spread_db:g} dB either way.": protocol["snr_spread_db"],
         "Each report is early or late by up to {timing_offset:g} samples.": protocol["timing_offset"],
         "Each antenna has an unknown phase, from seed {phase_seed}.": protocol["phase_seed"] is not None,
         "The UE predicts its channel, with --ahead {ahead}.": protocol["ahead"] is not None,
+        "Each report is as short as an error of {max_error:g} allows, and its bits are a limit.": (
+            "max_error" in protocol
+        ),
         "Reports are sent as streams.": protocol["stream"],
         "One in {refresh} is an intra report.": protocol["refresh"],
         f"{100 * protocol['loss']:g}% of reports are lost.": protocol["loss"],
@@ -116,20 +124,29 @@ def _setting(model: Model, protocol: Row) -> str:
     return " ".join(sentence.format(**protocol) for sentence, holds in sentences.items() if holds)
 
 
-def build_report(model: Model, evaluation: Evaluation, name: str, source: str) -> dict[str, bytes]:
+def _build_report(evaluation: Evaluation, name: str, source: str) -> dict[str, bytes]:
     """The report's files by name. `name` is the model's and `source` the channels'."""
-    table, matches = evaluation.table(name), evaluation.matches(name)
-    named = evaluation.named(name if matches else model.codec)
-    charts = build_charts(evaluation, named)
-    figures = (_figure(chart.draw(), chart.title, _link(chart.name)) for chart in charts)
-    channels = (_figure(draw_channel(h, model.array), title) for title, h in examples(evaluation, named))
-    setting = f"{name} on {source}. {_setting(model, evaluation.protocol)}"
+    table, needs, matches = evaluation.table(name), evaluation.needs(), evaluation.matches(name)
+    lineup = evaluation.lineup
+    named = evaluation.named(name if matches or needs else name_of(lineup.own))
+    files: dict[str, bytes] = {}
+    figures = []
+    for chart in build_charts(evaluation, named):
+        forms = {"csv": _chart_csv(chart), "svg": to_svg(chart.draw())}
+        files |= {f"{chart.name}.{kind}": data for kind, data in forms.items()}
+        figures.append(_figure(forms["svg"], "svg+xml", chart.title, _links(chart.name, *forms)))
+    channels = (
+        _figure(to_png(draw_channel(h, lineup.array or (len(h), 1))), "png", title)
+        for title, h in examples(evaluation, named)
+    )
+    setting = f"{name} on {source}. {_setting(lineup, evaluation.protocol)}"
     page = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>csifb evaluation</title>',
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{_STYLE}</style>',
         "<h1>csifb evaluation</h1>",
         *(f"<p>{escape(text)}</p>" for text in (setting, *evaluation.notes)),
         _table(table, "results"),
+        *([f"<h2>Lengths by need</h2><p>{BY_NEED}</p>{_table(needs, 'by_need')}"] if needs else []),
         f"<h2>Bits for the same quality</h2><p>{MATCHING}</p>{_table(matches, 'same_quality')}"
         if matches
         else "",
@@ -141,8 +158,9 @@ def build_report(model: Model, evaluation: Evaluation, name: str, source: str) -
     ]
     return {
         "results.csv": _table_csv(table),
+        **({"by_need.csv": _table_csv(needs)} if needs else {}),
         **({"same_quality.csv": _table_csv(matches)} if matches else {}),
-        **{f"{chart.name}.csv": _chart_csv(chart) for chart in charts},
+        **files,
         PAGE_NAME: "\n".join(page).encode(errors="replace"),
     }
 
@@ -152,3 +170,17 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
     for name, data in files.items():
         with replacing(folder / name) as file:
             file.write(data)
+
+
+def write_report(
+    folder: Path, evaluation: Evaluation, name: str, source: str, inputs: Sequence[Path]
+) -> Path:
+    """Returns the page. Nothing is written if a file cannot be, or is one of the `inputs`."""
+    files = _build_report(evaluation, name, source)
+    for output in (folder / file for file in files):
+        check_target(output)
+        for path in inputs:
+            if output.exists() and path.exists() and output.samefile(path):
+                raise CsifbError(f"the output {output} is the input {path}: choose another folder")
+    write_files(folder, files)
+    return folder / PAGE_NAME

@@ -14,8 +14,9 @@ from .targets import C_SOURCES, Target
 from .toolchain import check_toolchain
 from .worker import run_at_width
 
-_HEADER, _EXAMPLE = "csifb.h", "example.c"
-FILES = (_HEADER, *LIBRARIES, *IMAGES, _EXAMPLE)
+_EXAMPLE = "example.c"
+_VERSIONED = ("csifb.h", "csifb-config.cmake", "csifb-config-version.cmake", "csifb.pc")
+FILES = (*_VERSIONED, *LIBRARIES, *IMAGES, _EXAMPLE)
 
 
 def _with_lf(path: Path) -> bytes:
@@ -56,12 +57,13 @@ def export_tables(model: Model, folder: Path, target: Target) -> dict[str, bytes
     return files
 
 
-def export_all(model: Model, folder: Path, target: Target) -> dict[str, bytes]:
-    """Write the images, the libraries, the header and the example. Returns what was written, by name."""
+def export_all(model: Model | None, folder: Path, target: Target) -> dict[str, bytes]:
+    """Write the libraries, all that builds with them, and any model's images. Returns those, by name."""
     check_toolchain()
-    _check_places(folder, (_HEADER, *LIBRARIES, *IMAGES))
-    files = run_at_width(target.lanes, images, model, target.build) | libraries(target)
-    files[_HEADER] = _with_lf(C_SOURCES / _HEADER).replace(b"@VERSION@", __version__.encode())
+    _check_places(folder, (*_VERSIONED, *LIBRARIES, *(IMAGES if model else ())))
+    files = (run_at_width(target.lanes, images, model, target.build) if model else {}) | libraries(target)
+    for name in _VERSIONED:
+        files[name] = _with_lf(C_SOURCES / name).replace(b"@VERSION@", __version__.encode())
     example = folder / _EXAMPLE
     if not os.path.lexists(example):
         files[_EXAMPLE] = _with_lf(C_SOURCES / _EXAMPLE)

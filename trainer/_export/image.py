@@ -2,16 +2,20 @@
 
 import struct
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csifb_kernel import Model
-from csifb_kernel._compute.buffers import allocations, round_up
-from csifb_kernel._compute.structs import as_word, is_table, leaves
+from csifb_kernel._api.kernels import limits_of
+from csifb_kernel._codecs.interface import Summary
+from csifb_kernel._compute.jit import kernel
+from csifb_kernel._compute.structs.arena import HEAP
+from csifb_kernel._compute.structs.buffers import allocations, as_tables, round_up
+from csifb_kernel._compute.structs.packing import as_word, is_table, leaves
 from csifb_kernel._dsp.cells import Grid, new_grid
 from csifb_kernel._format.geometry import MAX_UE_ANTENNAS
-from csifb_kernel._prediction.memory import memory_sizes
+from csifb_kernel._prediction.state import memory_sizes
 
 from .layouts import SIDES, layout_of, new_state
 
@@ -19,8 +23,36 @@ IMAGES = tuple(f"{side}.tables" for side in SIDES)
 _ALIGNMENT = 64
 _MAGIC = b"CSIFBIMG"
 _SEAL = struct.Struct("<8s32s3Q")  # the magic, the build, the size and two sums
-_FACTS = struct.Struct(f"<32s17Q{2 * MAX_UE_ANTENNAS}Q")
+NUM_FACTS = 16 + 2 * MAX_UE_ANTENNAS
 _NUMBER, _IN_TABLES, _IN_SCRATCH = range(3)
+
+
+class Places(NamedTuple):
+    """The facts of an image that do not follow from its model."""
+
+    layout: int
+    num_words: int
+    grid_at: int
+    tables_at: int
+    scratch_bytes: int
+    input_at: int
+
+
+@kernel
+def write_model_facts(model: Summary, side: int, out: np.ndarray) -> None:
+    (num_x, num_y, num_subcarriers), limits = model.sides, limits_of(model)
+    out[0], out[1], out[2], out[3], out[4] = side, num_x, num_y, num_subcarriers, model.subband
+    out[5], out[6], out[7] = model.min_bits, model.max_bits, model.max_rank
+    out[8], out[9] = limits.max_ue_antennas, model.memory_size
+
+
+@kernel
+def write_places(places: Places, grid: Grid | None, out: np.ndarray) -> None:
+    """An encoder's image has a grid, for the predictor."""
+    out[10], out[11], out[12], out[13], out[14], out[15] = places
+    if grid is not None:
+        for index in range(MAX_UE_ANTENNAS):
+            out[16 + 2 * index], out[17 + 2 * index] = memory_sizes(grid, index + 1)
 
 
 class _Region:
@@ -38,13 +70,12 @@ class _Region:
 
 
 def _regions(tree: Any) -> tuple[_Region, _Region]:
-    """The tables, and the scratch. Its zeros come last, so that an image can leave them out."""
+    """The tables, and the scratch."""
     blocks: dict[int, list[np.ndarray]] = {}
     for leaf in leaves(tree):
         for key in allocations(leaf):
             blocks.setdefault(key, []).append(leaf)
     scratch = [views for views in blocks.values() if not is_table(views[0])]
-    scratch.sort(key=lambda views: not any(map(np.any, views)))
     return _Region(views for views in blocks.values() if is_table(views[0])), _Region(scratch)
 
 
@@ -54,44 +85,29 @@ def _sums(body: bytes) -> tuple[int, int]:
     return int(running[-1]), int(running.sum())
 
 
-def _predictor_sizes(grid: Grid | None) -> list[int]:
-    counts = range(1, MAX_UE_ANTENNAS + 1)
-    return [size for count in counts for size in (memory_sizes(grid, count) if grid else (0, 0))]
-
-
 def _image(model: Model, side: str, build: str) -> bytes:
     packed = new_state(model, side)
     state = packed.tree
-    grid = new_grid(model._codec.geometry) if side == "encoder" else None  # the predictor's tables
+    grid = as_tables(new_grid(model._summary.sides, HEAP)) if side == "encoder" else None
     tables, scratch = _regions((state, grid))
     places = {key: (offset, _IN_TABLES) for key, offset in tables.offsets.items()}
     places |= {key: (offset, _IN_SCRATCH) for key, offset in scratch.offsets.items()}
     words = [places.get(id(leaf), (as_word(leaf), _NUMBER)) for leaf in leaves((state, grid))]
     values, kinds = zip(*words, strict=True)
-    tables_at = round_up(_SEAL.size + _FACTS.size + 9 * len(words), _ALIGNMENT)
-    facts = _FACTS.pack(
-        model.fingerprint.encode(),
-        SIDES.index(side),
-        layout_of(packed),
-        *model.array,
-        model.shape[1],
-        model.subband or 0,
-        model.min_bits,
-        model.max_bits,
-        model.max_rank,
-        state.limits.max_ue_antennas,
-        state.limits.memory_size,
-        len(words),
-        tables_at,
-        tables_at + len(tables.content),
-        len(scratch.content),
-        scratch.offsets[id(state.kernel.input)] if side == "encoder" else 0,
-        len(packed),
-        *_predictor_sizes(grid),
+    facts = np.zeros(NUM_FACTS, "<i8")
+    head_bytes = _SEAL.size + len(model.fingerprint) + facts.nbytes + 9 * len(words)
+    tables_at, input_at = (
+        round_up(head_bytes, _ALIGNMENT),
+        scratch.offsets[id(state.kernel.input)] if grid else 0,
     )
-    initial = scratch.content[: round_up(len(scratch.content.rstrip(b"\0")), _ALIGNMENT)]
-    head = facts + np.array(values, "<i8").tobytes() + bytes(kinds)
-    body = head.ljust(tables_at - _SEAL.size, b"\0") + tables.content + initial
+    write_model_facts(model._summary, SIDES.index(side), facts)
+    write_places(
+        Places(layout_of(packed), len(words), len(packed), tables_at, len(scratch.content), input_at),
+        grid,
+        facts,
+    )
+    head = model.fingerprint.encode() + facts.tobytes() + np.array(values, "<i8").tobytes() + bytes(kinds)
+    body = head.ljust(tables_at - _SEAL.size, b"\0") + tables.content
     return _SEAL.pack(_MAGIC, build.encode(), _SEAL.size + len(body), *_sums(body)) + body
 
 

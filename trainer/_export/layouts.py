@@ -4,12 +4,13 @@ import zlib
 from typing import Any
 
 import numpy as np
+from numba import types
 
 from csifb_kernel import Model
 from csifb_kernel._api.endpoint import Endpoint
 from csifb_kernel._codecs.interface import PathChoice
-from csifb_kernel._compute.structs import Packed
-from csifb_kernel._format.container import Envelope, integers, reals
+from csifb_kernel._compute.structs.packing import Packed
+from csifb_kernel._format.container import MODEL, integers, reals, seal
 
 SIDES = ("encoder", "decoder")
 
@@ -19,22 +20,31 @@ def new_state(model: Model, side: str, path: PathChoice = "auto") -> Packed:
     return Endpoint(model, path, lambda codec: getattr(codec, side)(path))._borrow()
 
 
-def _outline(member: Any) -> str:
-    if isinstance(member, tuple):
-        return f"{type(member).__name__}({' '.join(map(_outline, member))})"
-    if isinstance(member, np.ndarray):
-        return f"{member.dtype}[{member.ndim}]"
-    return "none" if member is None else "real" if isinstance(member, float) else "integer"
+def _outline(kind: Any) -> str:
+    if hasattr(kind, "instance_class"):
+        members = (
+            kind.types if isinstance(kind, types.BaseTuple) else [each for _, each in kind.members.values()]
+        )
+        return f"{kind.instance_class.__name__}({' '.join(map(_outline, members))})"
+    if isinstance(kind, types.BaseTuple):
+        return f"integers[{len(kind)}]"
+    if isinstance(kind, types.Array):
+        return f"{kind.dtype}[{kind.ndim}]"
+    return "none" if kind == types.none else "real" if isinstance(kind, types.Float) else "integer"
+
+
+def layout_of_type(kind: Any) -> int:
+    """The same for a struct and for a kernel's tuple. Numba's name for a type changes with its version."""
+    return zlib.crc32(_outline(kind).encode())
 
 
 def layout_of(state: Packed) -> int:
-    """Not from Numba's name for the type, which changes with its version."""
-    return zlib.crc32(_outline(state.tree).encode())
+    return layout_of_type(state.kind.root)
 
 
 def _model(*sections: bytes) -> Model:
     """In format version 1, which never changes."""
-    return Model(Envelope("model", version=1).seal(1, *sections))
+    return Model(seal(MODEL, 1, *sections))
 
 
 def plain_pca(array: tuple[int, int], num_subcarriers: int) -> Model:

@@ -10,21 +10,24 @@ import numba
 
 from csifb_kernel import CsifbError
 from csifb_kernel._codecs import memory
-from csifb_kernel._compute.cache import KernelCache
-from csifb_kernel._compute.subroutines import shortcuts_fit
+from csifb_kernel._compute.compiler.cache import KernelCache
+from csifb_kernel._compute.compiler.subroutines import shortcuts_fit
+from csifb_kernel._compute.structs.arena import NUM_STAGES
 from csifb_kernel._format.geometry import MAX_UE_ANTENNAS
-from csifb_kernel._prediction import memory as predictor
+from csifb_kernel._format.reader import CHECK_BYTES
+from csifb_kernel._prediction import state as predictor
 
 from .instructions import cpuid_masks
 from .layouts import SIDES
-from .targets import C_SOURCES, Target
+from .loader import MOST_WORDS
+from .targets import C_SOURCES, Target, digest_of_sources
 from .toolchain import target_flags, zig
 from .worker import run_at_width
 
 LIBRARIES = ("libcsifb.a", "libcsifb.so")
 # A static link takes only the objects that it needs, so a program holds only the parts that it calls.
-PARTS = (*SIDES, "predictor")
-_ENTRY_LAYER = ("processor", "state", "input", "encode", "decode", "predict")
+PARTS = (*SIDES, "predictor", "loader")
+_ENTRY_LAYER = ("processor", "state", "input", "encode", "decode", "predict", "report", "load", "sha256")
 _C_FLAGS = (
     *("-std=c11", "-O2", "-g0", "-fPIC", "-fvisibility=hidden", "-fno-strict-aliasing"),
     # Each of these would call more of libc.
@@ -67,10 +70,17 @@ def _kernels(part: str, target: Target) -> Kernels:
     return kernels
 
 
+def _fractions_of_roots(degree: int, count: int) -> str:
+    """SHA-256's constants, as FIPS 180-4 defines them: 32 bits after the point, for the first primes."""
+    primes = [number for number in range(2, 312) if all(number % factor for factor in range(2, number))]
+    return ",".join(f"{int(prime ** (1 / degree) % 1 * 2**32)}u" for prime in primes[:count])
+
+
 def _definitions(target: Target, layouts: list[int]) -> list[str]:
     """The compiler's flags for what the entry layer takes from Python."""
     values = {
         "BUILD": f'"{target.build}"',
+        "VERSION_MARK": f"0x{digest_of_sources()[:16]}u",
         "LAYOUTS": ",".join(map(str, layouts)),
         "FIELD_COUNT": memory.NUM_FIELDS,
         "FIELD_IN_STEP": memory.IN_STEP,
@@ -79,6 +89,11 @@ def _definitions(target: Target, layouts: list[int]) -> list[str]:
         "MOST_AHEAD": predictor.MOST_AHEAD,
         "PREDICTOR_FIELD_COUNT": predictor.NUM_FIELDS,
         "PREDICTOR_FIELD_AHEAD": predictor.AHEAD,
+        "MOST_WORDS": MOST_WORDS,
+        "NUM_STAGES": NUM_STAGES,
+        "CHECK_BYTES": CHECK_BYTES,
+        "SHA256_START": _fractions_of_roots(2, 8),
+        "SHA256_ROUNDS": _fractions_of_roots(3, 64),
         "NEEDS": f'"{target.needs}"',
         "EXTENSIONS": f'"{",".join(["sse2", *target.extensions])}"',
         **cpuid_masks(target.extensions),

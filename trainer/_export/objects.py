@@ -7,10 +7,10 @@ from typing import Any
 from llvmlite import binding, ir
 from numba.core import registry
 
-from csifb_kernel._compute.shortcuts import Subroutine
-from csifb_kernel._compute.structs import Packed
+from csifb_kernel._compute.compiler.shortcuts import Subroutine
+from csifb_kernel._compute.structs.packing import Packed
 
-from . import entries
+from . import entries, loader
 from .layouts import SIDES, layout_of, specimens
 from .targets import Target
 
@@ -63,6 +63,11 @@ def _add_dispatcher(module: Any, entry: Callable[..., int], states: list[Packed]
 
 
 def _add_entries(module: Any, part: str, states: list[Packed]) -> list[Any]:
+    if part == "loader":
+        return [
+            _add_function(module, entry, loader.EXAMPLE_LOAD)
+            for entry in (loader.check_model, loader.load_model)
+        ]
     if part == "predictor":
         return [
             _add_function(module, entries.update_predictor, entries.EXAMPLE_GRID, entries.EXAMPLE_UPDATE),
@@ -75,6 +80,8 @@ def _add_entries(module: Any, part: str, states: list[Packed]) -> list[Any]:
     return [
         *_add_dispatcher(module, entries.encode, states),
         *_add_dispatcher(module, entries.choose_rank, ranked),
+        *_add_dispatcher(module, entries.check_report, states),
+        *_add_dispatcher(module, entries.report, states),
     ]
 
 
@@ -101,7 +108,7 @@ def compile_kernels(part: str, target: Target) -> tuple[bytes, list[int]]:
     machine = binding.Target.from_triple(triple).create_target_machine(
         target.cpu, target.features, opt=3, reloc="pic", codemodel="small"
     )
-    states = specimens(part) if part in SIDES else []  # one predictor serves every model
+    states = specimens(part) if part in SIDES else []  # the other parts serve every layout
     module = _link(part, states)
     module.triple, module.data_layout = triple, str(machine.target_data)
     tuning = binding.create_pipeline_tuning_options(speed_level=3)

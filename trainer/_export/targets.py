@@ -9,8 +9,8 @@ from llvmlite import binding
 
 import csifb_kernel
 from csifb_kernel import CsifbError
-from csifb_kernel._compute.cache import source_digest
-from csifb_kernel._compute.width import host_features, lanes_for
+from csifb_kernel._compute.compiler.cache import source_digest
+from csifb_kernel._compute.simd.width import host_features, lanes_for
 
 from .instructions import X86_64_V3, extensions_in, only_checked
 
@@ -41,12 +41,16 @@ class Target(NamedTuple):
     @property
     def build(self) -> str:
         """32 hex digits for all that the meaning of an image depends on."""
-        kernel, export = Path(csifb_kernel.__file__).parent, Path(__file__).parent
-        folders = kernel.rglob("*.py"), export.glob("*.py"), C_SOURCES.glob("*.[ch]")
-        digest = f"{self.architecture} {self.lanes}"
-        for sources in folders:  # one by one, as their order by path depends on the install
-            digest = source_digest(digest, sources)
-        return digest[:32]
+        return digest_of_sources(f"{self.architecture} {self.lanes}")[:32]
+
+
+def digest_of_sources(digest: str = "") -> str:
+    """Hex digits for some text and for all that a library is built from."""
+    kernel, export = Path(csifb_kernel.__file__).parent, Path(__file__).parent
+    folders = kernel.rglob("*.py"), export.glob("*.py"), C_SOURCES.glob("*.[ch]")
+    for sources in folders:  # one by one, as their order by path depends on the install
+        digest = source_digest(digest, sources)
+    return digest
 
 
 _PORTABLE = {

@@ -12,6 +12,7 @@ from csifb_kernel._errors import printable, whole_number
 from csifb_kernel._format.disk import FilePath, as_path
 from csifb_kernel._format.geometry import check_array
 
+from .._channels.gaps import Skipping
 from .._channels.meaning import doubts_about_numbers
 from .axes.named import parse_words
 from .axes.roles import Expected
@@ -40,7 +41,7 @@ def read_channels(
     var: str | None = None,
     axes: str | Sequence[str] | None = None,
     csinet: bool = False,
-    skip_bad: bool = False,
+    skip_bad: Skipping = False,
     raw: str | None = None,
     parts: str | None = None,
     offset: complex | str | None = None,
@@ -56,7 +57,8 @@ def read_channels(
         axes: One word per axis, such as "sample,ue_antenna,antenna,subcarrier". More words split
             flat rows, as in "sample,complex,antenna=32,subcarrier=52".
         csinet: The file has the layout of CsiNet's COST2100 sets.
-        skip_bad: Leave out channels that are all zero or not finite, with a warning.
+        skip_bad: Leave out channels that are all zero or not finite, with a warning. A bad report takes
+            its user with it, unless this is "reports": it then stays in its sequence, as a gap.
         raw: The file is only I and Q numbers of this type, such as "int16" or "float32".
         parts: What an entry's two numbers are, such as "amplitude,phase" or "db,degrees".
         offset: Subtract this from both parts. "mean" subtracts each channel's own mean.

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from csifb_kernel import CsifbError, Model
-from csifb_kernel._api.model import export
-from csifb_kernel._codecs.interface import Codec
 from csifb_kernel._errors import whole_number
 from csifb_kernel._format.geometry import MAX_BITS, Geometry, check_array
 
@@ -20,7 +18,7 @@ from .pca.learn import learn_pca
 
 
 class Learner(NamedTuple):
-    learn: Callable[..., Codec]  # takes a Job, and its options by name
+    learn: Callable[..., Model]  # takes a Job, and its options by name
     options: tuple[str, ...] = ()
 
 
@@ -96,4 +94,4 @@ def train(
     )  # as the reader did
     for doubt in (*doubts, *doubts_about_use(channel_set, array, job.subband, for_training=True)):
         warnings.warn(doubt, stacklevel=2)
-    return export(LEARNERS[codec].learn(job, **_own_options(codec, eta=eta, codebook=codebook)))
+    return LEARNERS[codec].learn(job, **_own_options(codec, eta=eta, codebook=codebook))

@@ -8,14 +8,14 @@
 enum { ALLOCATE, FREE, WRITE, READ, PROTECT, CALL };
 
 struct request {
-    uint64_t action, words[8];
+    uint64_t action, words[10];
     double real;
     char name[32];
 };
 
 /* Both targets pass reals apart from integers, so one type fits every call. */
 typedef uint64_t any_call(uint64_t, uint64_t, uint64_t, uint64_t, uint64_t, uint64_t, uint64_t, uint64_t,
-                          double);
+                          uint64_t, uint64_t, double);
 
 int main(int argc, char **argv)
 {
@@ -37,7 +37,7 @@ int main(int argc, char **argv)
         case PROTECT: result = span && mprotect(pages, span, PROT_READ); break;
         case CALL:
             result = ((any_call *)dlsym(library, request.name))(
-                w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], request.real);
+                w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8], w[9], request.real);
         }
         fwrite(&result, sizeof result, 1, stdout);
     }

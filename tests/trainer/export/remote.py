@@ -28,8 +28,8 @@ class Remote:
         self._process.communicate()
 
     def _ask(self, action, *words, real=0.0, name="", data=b"", size=0):
-        words = [int(word) % 2**64 for word in (*words, *[0] * 8)][:8]
-        self._process.stdin.write(struct.pack("<9Qd32s", action, *words, real, name.encode()) + data)
+        words = [int(word) % 2**64 for word in (*words, *[0] * 10)][:10]
+        self._process.stdin.write(struct.pack("<11Qd32s", action, *words, real, name.encode()) + data)
         self._process.stdin.flush()
         reply = self._process.stdout.read(size + 8)
         assert len(reply) == size + 8, f"{name} ended the process with {self._process.wait()}"
@@ -44,6 +44,9 @@ class Remote:
 
     def write(self, address, data):
         self._ask(_WRITE, address, len(data), data=data)
+
+    def free(self, address, size):
+        self._ask(_FREE, address, size)
 
     def read(self, address, size):
         return self._ask(_READ, address, size, size=size)
@@ -62,11 +65,23 @@ class Remote:
         for place, (address, size) in buffers.items():
             if isinstance(out := arguments[place], np.ndarray):
                 out.flat = np.frombuffer(self.read(address, size), out.dtype)
-            self._ask(_FREE, address, size)
+            self.free(address, size)
         return result
 
     def status(self, name, *arguments):
         return STATUSES[self.value(name, *arguments) % 2**32]
+
+    def load(self, model_bytes, is_decoder):
+        """A status, and the image or None. The memory is as small as it may be, and starts as junk."""
+        size, image_bytes = (
+            self.value("load_bytes", model_bytes, len(model_bytes), is_decoder),
+            np.zeros(1, np.uint64),
+        )
+        memory = self.place(b"\xff" * (size or 64))
+        status = self.status("load", memory, size, model_bytes, len(model_bytes), is_decoder, image_bytes)
+        image = self.read(memory, int(image_bytes[0])) if status == "OK" else None
+        self.free(memory, size or 64)
+        return status, image
 
 
 class Side:
@@ -74,13 +89,17 @@ class Side:
 
     def __init__(self, remote, image, shape):
         self.remote, self.image, self.shape = remote, image, shape
-        address = remote.place(image, read_only=True)
+        self._address = address = remote.place(image, read_only=True)
         self.state_bytes = remote.value("state_bytes", address, len(image))
         self.state = remote.place(b"\xff" * self.state_bytes)
         assert remote.status("init", self.state, self.state_bytes, address, len(image)) == "OK"
 
-    def stream(self, refresh=0):
-        size = self.remote.value("stream_bytes", self.state)
+    def free(self):
+        self.remote.free(self._address, len(self.image))
+        self.remote.free(self.state, self.state_bytes)
+
+    def stream(self, refresh=0, size=None):
+        size = size or self.remote.value("stream_bytes", self.state)
         stream = self.remote.place(b"\xff" * size)
         assert self.remote.status("stream_init", stream, size, self.state, refresh) == "OK"
         return stream
@@ -122,9 +141,9 @@ class Side:
 class RemotePredictor:
     """A predictor for an encoder's `Side`, with the methods of Python's."""
 
-    def __init__(self, side, ue_antennas, ahead=1):
-        self._remote, self._state, self._shape = side.remote, side.state, (ue_antennas, *side.shape)
-        self.size = side.remote.value("predictor_bytes", side.state, ue_antennas)
+    def __init__(self, side, ue_antennas, ahead=1, size=None):
+        self._remote, self.side, self._ue_antennas = side.remote, side, ue_antennas
+        self.size = size or side.remote.value("predictor_bytes", side.state, ue_antennas)
         self.address = side.remote.place(b"\xff" * self.size)
         self._succeed("init", self.size, side.state, ue_antennas, float(ahead))
 
@@ -135,8 +154,9 @@ class RemotePredictor:
         return self._remote.read(self.address, self.size)
 
     def try_update(self, h):
-        name, out = "predictor_update" + SUFFIXES[h.dtype.name], np.full(self._shape, np.nan, np.complex64)
-        return self._remote.status(name, self._state, self.address, h.tobytes(), _entries(h), out), out
+        name = "predictor_update" + SUFFIXES[h.dtype.name]
+        out = np.full((self._ue_antennas, *self.side.shape), np.nan, np.complex64)
+        return self._remote.status(name, self.side.state, self.address, h.tobytes(), _entries(h), out), out
 
     def update(self, h):
         status, out = self.try_update(h)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bench.c_library import as_bfloat16, as_int16
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
 from csifb_kernel._format.feedback import Feedback
 from csifb_trainer import simulate, train
+from tests.c_programs import as_bfloat16, as_int16
 from tests.support import ARRAY, FROZEN, KINDS, MAX_BITS, SUBCARRIERS, downlink, error_db, gaussian, trained
 
 PRECODER = KINDS["precoder"]
@@ -63,7 +63,7 @@ def test_released_payloads_decode(sides, path):
     model, feedback = Model.load(path), Feedback.load(path.with_suffix(".feedback"))
     bs = sides(model)[1]
     stream = bs.stream() if feedback.is_stream else None
-    payloads = feedback.by_user[0].reshape(-1, feedback.by_user.shape[-1]) if stream else feedback.payloads
+    payloads = feedback.payloads[feedback.numbers[0].ravel()] if stream else feedback.payloads
     decoded = np.array([bs.decode(bytes(row), feedback.bits, feedback.rank, stream) for row in payloads])
     expected = np.load(path.with_suffix(".npy")).reshape(-1, *decoded.shape[1:])
     assert_same_channels(decoded, expected[: len(decoded)])

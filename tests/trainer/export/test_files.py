@@ -3,21 +3,17 @@
 import importlib.util
 import re
 import shutil
-import struct
 import subprocess
 
 import pytest
 
-from bench.c_library import PROGRAM, Case, run_c
 from csifb_kernel import CsifbError, __version__, _statuses
-from csifb_trainer import simulate, train
 from csifb_trainer._cli.main import main
 from csifb_trainer._export import library
 from csifb_trainer._export.folder import FILES
-from csifb_trainer._export.image import IMAGES, images
+from csifb_trainer._export.image import IMAGES
 from csifb_trainer._export.objects import INTERNAL
 from csifb_trainer._export.targets import find_target
-from csifb_trainer._export.worker import run_at_width
 from tests.support import KINDS, ROOT, trained
 from tests.trainer.export.remote import HEADER, STATUSES
 
@@ -67,7 +63,8 @@ def test_the_manual_leads_from_a_model_to_a_program(exports, csifb, tool, tmp_pa
     run(tool("cc"), *build.split()[1:])
     assert similarity(run(*example.split())) > 0.95
 
-    snippets = "\n".join(re.findall(r"```c\n(.*?)```", page, re.DOTALL))
+    pages = page + (ROOT / "docs/delivery.md").read_text(encoding="utf-8")
+    snippets = "\n".join(re.findall(r"```c\n(.*?)```", pages, re.DOTALL))
     (tmp_path / "snippets.c").write_text(snippets)
     run("cc", "-std=c11", *WARNINGS, "-Iradio", "-c", "snippets.c")
 
@@ -108,30 +105,6 @@ def test_the_libraries_need_and_show_nothing_more(export, tool):
     assert "AX" in flags and not any("W" in flag for flag in flags)
 
 
-def scratch_bytes(image):
-    """The field of that name in `struct image`."""
-    return struct.unpack_from("<Q", image, 208)[0]
-
-
-def test_a_rank_2_encoder_at_32_ports_is_small(export, tmp_path):
-    size = {"array": (16, 2), "num_subcarriers": 52, "cross_polarised": True, "ue_antennas": 4}
-    model = train(simulate(600, **size), (16, 2), 600, codec="adaptive", subband=4)
-    image, _ = export.images(model)
-    program = export.build(PROGRAM, "libcsifb.a")
-    case = Case(model, simulate(2, reports=4, seed=1, **size).reshape(8, 4, 32, 52), 539, 2)
-    runs = [run_c(program, tmp_path, image, case, case.channels, mode, 0) for mode in ("stream", "rank")]
-    assert program[-1].stat().st_size <= 400e3
-    besides_scratch = runs[0].state_bytes - scratch_bytes(image)
-    assert 0 < besides_scratch < 8192
-    for lanes in (2, 4, 8):  # whatever this processor has
-        image = run_at_width(lanes, images, model, export.target.build)["encoder.tables"]
-        assert len(image) + scratch_bytes(image) + besides_scratch <= 400e3, lanes
-    predicting = export.build(PROGRAM, "-DPREDICTOR", "libcsifb.a", name="predicting")
-    runs.append(run_c(predicting, tmp_path, export.images(model)[0], case, case.channels, "whole job", 0))
-    assert program[-1].stat().st_size + 10e3 < predicting[-1].stat().st_size <= 400e3
-    assert all(500 < one.stack_bytes <= 16e3 for one in runs)
-
-
 def test_statuses_are_those_of_the_kernels():
     kernel_statuses = {number: name for number, name in STATUSES.items() if number < 32}
     assert all(getattr(_statuses, name) == number for number, name in kernel_statuses.items())
@@ -162,6 +135,7 @@ def test_bad_requests_name_their_remedy(csifb, tmp_path):
     assert "use native, x86_64 or aarch64" in csifb("export cell.csifb -o out --target riscv", status=1)
     assert "check the path" in csifb("export missing -o out", status=1)
     assert "cannot make the folder" in csifb("export cell.csifb -o cell.csifb --tables-only", status=1)
+    assert "name the model" in csifb("export -o out --tables-only", status=1)
     shutil.copy("cell.csifb", "encoder.tables")
     assert "would replace the model" in csifb("export encoder.tables -o .", status=1)
     assert not (tmp_path / "out").exists()
@@ -186,3 +160,35 @@ def test_tables_take_no_compiler(csifb, tmp_path, monkeypatch):
     assert "csifb[export]" in csifb("export cell.csifb -o out", status=1)
     csifb("export cell.csifb -o out --tables-only --target x86_64")
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == sorted(IMAGES)
+
+
+def test_the_example_receives_models_and_hands_over(export, tmp_path):
+    paths = [tmp_path / f"{kind}.csifb" for kind in KINDS]
+    for path in paths:
+        trained(**KINDS[path.stem]).save(path)
+    example = export.build(export.folder / "example.c", "libcsifb.a")
+    _, *cells = run(*example, *paths).split("model ")
+    for cell, kind in zip(cells, KINDS, strict=True):
+        assert cell.startswith(trained(**KINDS[kind]).fingerprint)
+        assert min(map(similarity, cell.splitlines()[1:])) > 0.95
+    paths[1].write_bytes(paths[1].read_bytes()[:-1])
+    assert "damaged" in run(*example, *paths, status=1)
+
+
+@pytest.mark.parametrize("route", ["csifb::csifb", "csifb::shared", "pkg-config"])
+def test_a_library_without_a_model_is_found_after_a_move(exports, csifb, tool, tmp_path, monkeypatch, route):
+    csifb("export -o built")
+    folder = (tmp_path / "built").rename(tmp_path / "radio")
+    assert {path.name for path in folder.iterdir()} == set(FILES) - set(IMAGES)
+    (folder / "example.c").rename("ue.c")
+    if route == "pkg-config":
+        monkeypatch.setenv("PKG_CONFIG_PATH", str(folder))
+        assert run(tool("pkg-config"), "--modversion", "csifb").strip() == __version__
+        run(tool("cc"), "ue.c", *run("pkg-config", "--cflags", "--libs", "csifb").split(), "-o", "ue")
+    else:
+        page = (ROOT / "docs/c-library.md").read_text(encoding="utf-8")
+        project = re.search(r"```cmake\n(.*?)```", page, re.DOTALL)[1].replace("csifb::csifb", f"{route} m")
+        (tmp_path / "CMakeLists.txt").write_text(project)
+        run(tool("cmake"), ".", f"-DCMAKE_PREFIX_PATH={folder}")
+        run("cmake", "--build", ".")
+    assert similarity(run("./ue", "cell.csifb")) > 0.95

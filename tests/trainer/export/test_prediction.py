@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from bench.c_library import as_bfloat16, as_int16
 from csifb_kernel import Predictor
-from csifb_trainer._export.layouts import plain_pca
-from tests.support import ARRAY, KINDS, PANEL, SUBCARRIERS, error_db, gaussian, moving, trained
+from tests.c_programs import as_bfloat16, as_int16
+from tests.support import ARRAY, KINDS, PANEL, SUBCARRIERS, error_db, gaussian, moving, trained, untrained
 from tests.trainer.export.remote import RemotePredictor
 
-MODEL = plain_pca(PANEL, 22)
+MODEL = untrained(PANEL, 22)
 
 
 def noisy_user():
@@ -50,7 +49,7 @@ def test_any_model_serves(sides, model):
     ("array", "subcarriers", "ue_antennas"), [((1, 1), 1, 1), ((3, 5), 13, 3), ((4, 1), 33, 8)]
 )
 def test_odd_sizes_and_scales_stay_within_their_buffers(sides, array, subcarriers, ue_antennas):
-    model = plain_pca(array, subcarriers)
+    model = untrained(array, subcarriers)
     predictor, h = RemotePredictor(sides(model)[0], ue_antennas, 0.3), gaussian(5, ue_antennas, *model.shape)
     for estimates in (h, h * np.float32(5e37), h * np.float32(1e-40), as_int16(h), as_bfloat16(h)):
         assert np.isfinite(outputs(predictor, estimates)).all()
@@ -109,7 +108,7 @@ def test_a_refused_estimate_changes_nothing(ue):
 
 
 def test_each_call_checks_its_arguments(sides, remote):
-    (ue, bs), other = sides(trained(**KINDS["adaptive"])), sides(plain_pca(ARRAY, SUBCARRIERS))[0]
+    (ue, bs), other = sides(trained(**KINDS["adaptive"])), sides(untrained(ARRAY, SUBCARRIERS))[0]
     predictor, blank, h = RemotePredictor(ue, 2), remote.place(bytes(64)), gaussian(2, *ue.shape)
     predictor.update(h)
     address, before, out = predictor.address, predictor.content(), np.ones_like(h)
@@ -159,5 +158,5 @@ def test_each_call_checks_its_arguments(sides, remote):
 
 
 def test_a_predictor_at_32_ports_is_small(sides):
-    size = RemotePredictor(sides(plain_pca((16, 2), 52))[0], 4).size
+    size = RemotePredictor(sides(untrained((16, 2), 52))[0], 4).size
     assert size <= 320e3 and size % 64 == 0

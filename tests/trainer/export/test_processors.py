@@ -57,6 +57,10 @@ def test_every_call_is_safe_on_the_oldest_processor(x86, emulator):
         size = remote.value("state_bytes", image, len(image))
         state = remote.place(bytes(size))
         assert remote.status("init", state, size, image, len(image)) == "BAD_PROCESSOR"
+    data, memory, size = model.to_bytes(), remote.place(bytes(1 << 20)), np.zeros(1, np.uint64)
+    assert remote.status("model_info", data, len(data), np.zeros(80, np.uint8)) == "BAD_PROCESSOR"
+    assert remote.status("load", memory, 1 << 20, data, len(data), 0, size) == "BAD_PROCESSOR"
+    assert remote.value("load_bytes", data, len(data), 0) == 0
     entries, stream = int(np.prod(model.shape)), remote.place(bytes(1 << 16))
     h, payload, out = bytes(8 * entries), np.zeros(8, np.uint8), np.zeros(entries, np.complex64)
     calls = [
@@ -95,6 +99,7 @@ def check(exports, emulator, tmp_path):
             "-fno-stack-protector",
             "-nostdlib",
             "-DFIELD_COUNT=1",
+            "-DVERSION_MARK=1",
             "-DMAX_UE_ANTENNAS=1",
         )
         zig(tmp_path, "cc", *flags, *macros, f"-I{C_SOURCES}", "check.c", "-o", "check")

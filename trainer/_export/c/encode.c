@@ -20,6 +20,25 @@ static int encode(struct state *state, const struct stream *stream, struct input
     return status ? status : csifb_kernel_encode(state->image->layout, state->words, &call);
 }
 
+/* A stream that was reset starts again with the state's model, if that is another. */
+static int hand_over(struct stream *stream, const struct state *state)
+{
+    int status = check_side(state, ENCODER);
+    if (status || (status = check_stream(stream, ENCODER))) return status;
+    if (!stream->label.is_reset || csifb_is_of_model(&stream->label, state->image)) return CSIFB_OK;
+    status = csifb_stream_init(stream, stream->label.capacity, state, stream->fields[FIELD_REFRESH]);
+    return status ? status : csifb_stream_reset(stream); /* until a report succeeds */
+}
+
+static int encode_in_stream(struct state *state, struct stream *stream, struct input h, int bits, int rank,
+                            uint8_t *out, size_t out_bytes)
+{
+    int status = hand_over(stream, state);
+    if (!status) status = encode(state, stream, h, SIZE_MAX, bits, rank, out, out_bytes);
+    if (!status) stream->label.is_reset = 0;
+    return status;
+}
+
 static int choose_rank(struct state *state, struct input h, int bits, double snr_db, int max_rank, int *rank)
 {
     struct call call = {.bits = bits, .rank = max_rank, .snr_db = snr_db};
@@ -50,7 +69,7 @@ static int choose_rank(struct state *state, struct input h, int bits, double snr
                                     int rank, uint8_t *out, size_t out_bytes)                                \
     {                                                                                                        \
         struct input input = {format, h, entries};                                                           \
-        return encode(state, stream, input, SIZE_MAX, bits, rank, out, out_bytes);                           \
+        return encode_in_stream(state, stream, input, bits, rank, out, out_bytes);                           \
     }                                                                                                        \
     int csifb_choose_rank##suffix(void *state, const part *h, size_t entries, int bits, double snr_db,       \
                                   int max_rank, int *rank)                                                   \

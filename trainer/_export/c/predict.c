@@ -3,19 +3,16 @@
 
 #include "internal.h"
 
-#define PREDICTOR_MARK UINT64_C(0x4445525046495343)
-
 /* It holds no address, so that it may be moved. The values follow the history, on a line of their own. */
 struct predictor {
-    uint64_t mark;
-    char fingerprint[32];
+    struct label label;
     uint64_t ue_antennas;
     struct predictor_sizes sizes;
     double fields[PREDICTOR_FIELD_COUNT];
     _Alignas(CSIFB_ALIGNMENT) uint32_t history[];
 };
 
-/* `Memory` in csifb_kernel/_prediction/memory.py, where an array is its address and its length. */
+/* `PredictorMemory` in csifb_kernel/_prediction/state.py, where an array is its address and its length. */
 struct memory {
     double *fields;
     size_t num_fields;
@@ -59,7 +56,7 @@ static struct memory memory_of(struct predictor *predictor)
 static int check_predictor(const struct predictor *predictor)
 {
     if (!is_aligned(predictor, CSIFB_ALIGNMENT)) return CSIFB_BAD_POINTER;
-    return predictor->mark == PREDICTOR_MARK ? CSIFB_OK : CSIFB_BAD_PREDICTOR;
+    return predictor->label.mark == PREDICTOR_MARK ? CSIFB_OK : CSIFB_BAD_PREDICTOR;
 }
 
 size_t csifb_predictor_bytes(const void *memory, int ue_antennas)
@@ -81,22 +78,32 @@ int csifb_predictor_init(void *memory, size_t predictor_bytes, const void *state
     if (predictor_bytes < size) return CSIFB_TOO_SMALL;
     if (!(ahead >= 0 && ahead <= MOST_AHEAD)) return CSIFB_BAD_AHEAD; /* NaN too */
     memset(predictor, 0, size);
-    predictor->mark = PREDICTOR_MARK;
-    memcpy(predictor->fingerprint, state->image->fingerprint, sizeof predictor->fingerprint);
+    predictor->label = (struct label){.mark = PREDICTOR_MARK, .capacity = predictor_bytes};
+    memcpy(predictor->label.fingerprint, state->image->fingerprint, sizeof predictor->label.fingerprint);
     predictor->ue_antennas = ue_antennas;
     predictor->sizes = state->image->predictor_sizes[ue_antennas - 1];
     predictor->fields[PREDICTOR_FIELD_AHEAD] = ahead;
     return CSIFB_OK;
 }
 
-static int update(const struct state *state, struct predictor *predictor, struct input h, float *out)
+/* A predictor that was reset starts again with the state's model, if that is another. */
+static int hand_over(struct predictor *predictor, const struct state *state)
 {
+    if (csifb_is_of_model(&predictor->label, state->image)) return CSIFB_OK;
+    if (!predictor->label.is_reset) return CSIFB_BAD_PREDICTOR;
+    int status = csifb_predictor_init(predictor, predictor->label.capacity, state, predictor->ue_antennas,
+                                      predictor->fields[PREDICTOR_FIELD_AHEAD]);
+    return status ? status : csifb_predictor_reset(predictor); /* until an update succeeds */
+}
+
+int csifb_predict(const struct state *state, void *memory, struct input h, float *out)
+{
+    struct predictor *predictor = memory;
     if (!is_input_aligned(h) || !is_aligned(out, sizeof *out)) return CSIFB_BAD_POINTER;
     int status = check_side(state, ENCODER);
     if (status || (status = check_predictor(predictor))) return status;
+    if ((status = hand_over(predictor, state))) return status;
     const struct image *image = state->image;
-    if (memcmp(predictor->fingerprint, image->fingerprint, sizeof image->fingerprint))
-        return CSIFB_BAD_PREDICTOR;
     struct update call = {
         .memory = memory_of(predictor),
         .ue_antennas = predictor->ue_antennas,
@@ -108,22 +115,24 @@ static int update(const struct state *state, struct predictor *predictor, struct
     };
     if (h.entries != call.ue_antennas * call.antennas * call.subcarriers) return CSIFB_BAD_SHAPE;
     call.h = csifb_as_floats(h, call.memory.values); /* they start with a spare buffer */
-    return csifb_kernel_update_predictor(state->words + image->grid_at, &call);
+    status = csifb_kernel_update_predictor(state->words + image->grid_at, &call);
+    if (!status) predictor->label.is_reset = 0;
+    return status;
 }
 
 int csifb_predictor_update(void *state, void *predictor, const float *h, size_t entries, float *out)
 {
-    return update(state, predictor, (struct input){FLOAT, h, entries}, out);
+    return csifb_predict(state, predictor, (struct input){FLOAT, h, entries}, out);
 }
 
 int csifb_predictor_update_i16(void *state, void *predictor, const int16_t *h, size_t entries, float *out)
 {
-    return update(state, predictor, (struct input){INT16, h, entries}, out);
+    return csifb_predict(state, predictor, (struct input){INT16, h, entries}, out);
 }
 
 int csifb_predictor_update_bf16(void *state, void *predictor, const uint16_t *h, size_t entries, float *out)
 {
-    return update(state, predictor, (struct input){BFLOAT16, h, entries}, out);
+    return csifb_predict(state, predictor, (struct input){BFLOAT16, h, entries}, out);
 }
 
 static int run_on_memory(int64_t (*change)(const struct memory *), struct predictor *predictor)
@@ -139,7 +148,10 @@ int csifb_predictor_skip(void *predictor)
     return run_on_memory(csifb_kernel_skip_estimate, predictor);
 }
 
-int csifb_predictor_reset(void *predictor)
+int csifb_predictor_reset(void *memory)
 {
-    return run_on_memory(csifb_kernel_reset_predictor, predictor);
+    struct predictor *predictor = memory;
+    int status = run_on_memory(csifb_kernel_reset_predictor, predictor);
+    if (!status) predictor->label.is_reset = 1;
+    return status;
 }

@@ -14,13 +14,28 @@ static int has_kernel(uint64_t layout)
     return 0;
 }
 
-static int is_whole(const struct image *image)
+static void add_up(const struct image *image, uint64_t sums[2])
 {
     const uint32_t *words = (const uint32_t *)image;
     uint64_t sum = 0, sum_of_sums = 0;
     for (size_t index = offsetof(struct image, fingerprint) / 4; index < image->bytes / 4; index++)
         sum_of_sums += sum += words[index];
-    return sum == image->sums[0] && sum_of_sums == image->sums[1];
+    sums[0] = sum;
+    sums[1] = sum_of_sums;
+}
+
+static int is_whole(const struct image *image)
+{
+    uint64_t sums[2];
+    add_up(image, sums);
+    return sums[0] == image->sums[0] && sums[1] == image->sums[1];
+}
+
+void csifb_seal(struct image *image)
+{
+    memcpy(image->magic, "CSIFBIMG", sizeof image->magic);
+    memcpy(image->build, csifb_build, sizeof image->build);
+    add_up(image, image->sums);
 }
 
 static int check_image(const struct image *image, size_t bytes)
@@ -42,11 +57,8 @@ static size_t state_size(const struct image *image)
     return scratch_at(image) + image->scratch_bytes;
 }
 
-int csifb_image_info(const void *memory, size_t image_bytes, struct csifb_info *info)
+void csifb_describe(const struct image *image, struct csifb_info *info)
 {
-    const struct image *image = memory;
-    int status = is_aligned(info, _Alignof(int)) ? check_image(image, image_bytes) : CSIFB_BAD_POINTER;
-    if (status) return status;
     *info = (struct csifb_info){
         .is_decoder = image->side == DECODER,
         .nx = image->nx,
@@ -61,7 +73,13 @@ int csifb_image_info(const void *memory, size_t image_bytes, struct csifb_info *
         .has_streams = image->memory_size > 0,
     };
     memcpy(info->fingerprint, image->fingerprint, sizeof image->fingerprint);
-    return CSIFB_OK;
+}
+
+int csifb_image_info(const void *image, size_t image_bytes, struct csifb_info *info)
+{
+    int status = is_aligned(info, _Alignof(int)) ? check_image(image, image_bytes) : CSIFB_BAD_POINTER;
+    if (!status) csifb_describe(image, info);
+    return status;
 }
 
 size_t csifb_state_bytes(const void *image, size_t image_bytes)
@@ -84,8 +102,6 @@ int csifb_init(void *memory, size_t state_bytes, const void *image_memory, size_
         [IN_SCRATCH] = (uintptr_t)state + scratch_at(image),
     };
     memset(state, 0, state_size(image));
-    memcpy((char *)state + scratch_at(image), (const char *)image + image->initial_at,
-           image_bytes - image->initial_at);
     for (size_t index = 0; index < image->num_words; index++)
         state->words[index] = bases[kinds[index]] + image->words[index];
     state->input = (float *)(bases[IN_SCRATCH] + image->input_at);
@@ -110,8 +126,8 @@ int csifb_stream_init(void *memory, size_t stream_bytes, const void *state_memor
     if (!is_aligned(stream, CSIFB_ALIGNMENT)) return CSIFB_BAD_POINTER;
     if (stream_bytes < size) return CSIFB_TOO_SMALL;
     memset(stream, 0, size);
-    stream->mark = STREAM_MARK(state->image->side);
-    memcpy(stream->fingerprint, state->image->fingerprint, sizeof stream->fingerprint);
+    stream->label = (struct label){.mark = STREAM_MARK(state->image->side), .capacity = stream_bytes};
+    memcpy(stream->label.fingerprint, state->image->fingerprint, sizeof stream->label.fingerprint);
     stream->fields[FIELD_REFRESH] = refresh;
     return CSIFB_OK;
 }
@@ -123,9 +139,12 @@ static int fall_out_of_step(struct stream *stream, enum side side)
     return status;
 }
 
-int csifb_stream_reset(void *stream)
+int csifb_stream_reset(void *memory)
 {
-    return fall_out_of_step(stream, ENCODER);
+    struct stream *stream = memory;
+    int status = fall_out_of_step(stream, ENCODER);
+    if (!status) stream->label.is_reset = 1;
+    return status;
 }
 
 int csifb_stream_lost(void *stream)
@@ -139,6 +158,11 @@ int csifb_stream_in_step(const void *memory)
     return !check_stream(stream, DECODER) && stream->fields[FIELD_IN_STEP];
 }
 
+int csifb_is_of_model(const struct label *label, const struct image *image)
+{
+    return !memcmp(label->fingerprint, image->fingerprint, sizeof image->fingerprint);
+}
+
 int csifb_prepare(struct call *call, const struct state *state, enum side side, const struct stream *stream,
                   size_t entries, size_t most_layers)
 {
@@ -147,8 +171,7 @@ int csifb_prepare(struct call *call, const struct state *state, enum side side, 
     const struct image *image = state->image;
     if (stream != &csifb_alone) {
         if ((status = check_stream(stream, side))) return status;
-        if (memcmp(stream->fingerprint, image->fingerprint, sizeof image->fingerprint))
-            return CSIFB_BAD_STREAM;
+        if (!csifb_is_of_model(&stream->label, image)) return CSIFB_BAD_STREAM;
         call->num_coefficients = image->memory_size;
     }
     call->fields = stream->fields;
@@ -176,17 +199,22 @@ const char *csifb_status_text(int status)
         [CSIFB_BAD_RANK] = "the model, or the number of UE antennas, does not allow this rank",
         [CSIFB_OUT_OF_STEP] = "an earlier report was lost, so this is the best estimate so far",
         [CSIFB_NO_ESTIMATE] = "this inter report needs an earlier one, and there is no estimate yet",
+        [CSIFB_BAD_TARGET] = "max_error must be 0, for none, or a number between 0 and 1",
+        [CSIFB_NO_SNR] = "choosing a rank needs the link's SNR: give snr_db, or a rank",
         [CSIFB_BAD_POINTER] =
             "a pointer is null or misaligned: align images, states, streams and predictors to 64 bytes",
         [CSIFB_BAD_IMAGE] = "this is no image, or it is cut short or damaged: copy or export it again",
         [CSIFB_OTHER_BUILD] = "the image is for another csifb version or target: export it with its library",
         [CSIFB_TOO_SMALL] =
-            "the memory is too small: see csifb_state_bytes, csifb_stream_bytes and csifb_predictor_bytes",
+            "the memory is too small: ask the call whose name ends in _bytes, such as csifb_state_bytes",
         [CSIFB_BAD_STATE] = "the state is not initialised, has been moved, or is the other side's",
-        [CSIFB_BAD_STREAM] = "the stream is not initialised, or is another side's or model's",
+        [CSIFB_BAD_STREAM] =
+            "the stream is not initialised, or is another side's, model's or csifb version's",
         [CSIFB_NO_STREAMS] = "the model has no streams: train a new one with the adaptive codec",
         [CSIFB_INTERNAL] = "a fault in csifb: report it",
-        [CSIFB_BAD_PREDICTOR] = "the predictor is not initialised, or is another model's",
+        [CSIFB_BAD_PREDICTOR] = "the predictor is not initialised, or is another model's or csifb version's",
+        [CSIFB_BAD_REPORTER] = "the reporter is not initialised, or is another model's or csifb version's",
+        [CSIFB_BAD_MODEL] = "this is no model, or it is damaged, or it needs a newer csifb: ask `csifb inspect`",
         [CSIFB_BAD_AHEAD] = "ahead must be a number of intervals from 0 to 4",
     };
     if (status == CSIFB_BAD_PROCESSOR)

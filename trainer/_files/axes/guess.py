@@ -24,7 +24,7 @@ from .roles import (
     spell,
     spread,
 )
-from .smoothness import ROUGH, SMOOTH, corner_phases, correlation
+from .smoothness import ROUGH, SMOOTH, corner_phases, correlation, has_empty_guards
 
 _NUMPY_ORDER, _MATLAB_ORDER = ORDERS[3], MATLAB_ORDERS[3]
 _SYMBOLS_IN_A_SLOT = (12, 14)
@@ -99,6 +99,9 @@ def _smoothness(array: Stored, roles: Roles) -> tuple[float, float]:
 def _may_be_swapped(array: Stored, roles: Roles, along_frequency: float, along_samples: float) -> bool:
     """Whether the data suggest that the supposed samples are the subcarriers."""
     count = size_of(SUBCARRIER, array.shape, roles)
+    samples = (axis for axis in array.long_axes if roles[axis] == SAMPLE)
+    if not along_samples < ROUGH and any(has_empty_guards(array, axis) for axis in samples):
+        return True
     if not along_samples > SMOOTH:
         return False
     if along_frequency < (SMOOTH if count < _FEW else ROUGH):

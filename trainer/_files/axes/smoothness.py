@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from csifb_kernel._format.geometry import MAX_SUBCARRIERS
+
+from ..._channels.gaps import are_guards
 from ..stored import Stored, join_parts
 from .roles import COMPLEX, Roles
 
@@ -22,6 +25,14 @@ def phases_of(values: np.ndarray) -> np.ndarray:
     """At unit size, so that neither path loss nor junk counts."""
     with np.errstate(all="ignore"):
         return np.nan_to_num(values / np.abs(values), posinf=0, neginf=0)
+
+
+def has_empty_guards(array: Stored, axis: int) -> bool:
+    if array.shape[axis] > MAX_SUBCARRIERS:
+        return False
+    window = tuple(slice(None if one == axis else _SIDE // 3) for one in range(len(array.shape)))
+    phases = np.moveaxis(phases_of(array.read(window)), axis, 0).reshape(array.shape[axis], -1)
+    return are_guards(np.count_nonzero(phases, axis=1) == 0, len(array.long_axes) < 3)
 
 
 def corner_phases(array: Stored, roles: Roles) -> np.ndarray:

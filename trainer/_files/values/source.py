@@ -7,7 +7,8 @@ import numpy as np
 
 from csifb_kernel import CsifbError
 
-from ..._channels.blocks import block_slices, name_rows, peaks
+from ..._channels.blocks import block_slices, report_peaks
+from ..._channels.gaps import Skipping, choose_rows, name_missing
 from ..._channels.meaning import are_taps
 from ..axes.arranged import Arranged
 from ..stored import Warn
@@ -77,24 +78,12 @@ def check_guards(source: Source, probe: np.ndarray, warn: Warn) -> None:
         )
 
 
-def usable_rows(source: Source, skip_bad: bool, warn: Warn) -> np.ndarray:
-    """A row goes as a whole, since a sequence with a gap would mislead a stream."""
-    largest = np.concatenate([peaks(block) for block in source.blocks()])
-    faults = {"all zero": largest == 0, "not finite": ~np.isfinite(largest)}
-    usable = np.flatnonzero((largest > 0) & np.isfinite(largest))
-    report = "; ".join(
-        f"{fault}: {name_rows(np.flatnonzero(rows))}" for fault, rows in faults.items() if rows.any()
-    )
-    if len(usable) == 0:
+def usable_rows(source: Source, skip_bad: Skipping, warn: Warn) -> np.ndarray:
+    largest = np.concatenate([report_peaks(block) for block in source.blocks()])
+    if not np.any((largest > 0) & np.isfinite(largest)):
         blank = ~np.isfinite(next(source.blocks())).reshape(-1, source.shape[-1]).any(axis=0)
         remedy = "check how the file was made"
         if blank.any() and not blank.all():
             remedy = f"add --drop-subcarriers {source.name_in_file(blank)}, as those hold no numbers"
-        raise CsifbError(f"no channel is usable ({report}): {remedy}")
-    rows = "users' sequences" if len(source.shape) == 5 else "channels"
-    if report and not skip_bad:
-        fault = "hold a report that has no direction" if len(source.shape) == 5 else "have no direction"
-        raise CsifbError(f"some {rows} {fault} (counting from 0, {report}): add --skip-bad to leave them out")
-    if report:
-        warn(f"skipped {len(largest) - len(usable)} {rows} (counting from 0, {report})")
-    return usable
+        raise CsifbError(f"no channel is usable ({name_missing(largest)}): {remedy}")
+    return choose_rows(largest, skip_bad, warn)

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .folding import folded
+
 X, Y, DELAY = 3, 4, 5
 _MOST_PROBED = 32
 _NEGLIGIBLE_ASYMMETRY = 0.03
@@ -35,10 +37,11 @@ def signal_covariances(signals: Signals, rank: int, axis: int, size: int) -> np.
     )
 
 
-def symmetrised(covariances: np.ndarray, axis: int, is_mirrored: bool) -> np.ndarray:
-    """A plane wave looks the same conjugated and backwards, which halves what there is to estimate.
+def as_stored(covariances: np.ndarray, axis: int, is_mirrored: bool) -> np.ndarray:
+    """Folded, as the model file holds bases, and real if they may be. That halves what there is to estimate.
 
-    A mirrored delay basis has already turned the band around. On the panel, unequal gains can
+    A plane wave looks the same conjugated and backwards, and the delay basis has already folded the band.
+    On the panel, unequal gains can
     break the symmetry, and then that shows in the mean.
     """
     if axis == DELAY:
@@ -46,7 +49,10 @@ def symmetrised(covariances: np.ndarray, axis: int, is_mirrored: bool) -> np.nda
     halves = (covariances[:, ::-1, ::-1].conj() - covariances) / 2
     chance = 4 * np.sum(np.abs(halves) ** 2) / len(halves) ** 2
     slack = np.sum(np.abs(_NEGLIGIBLE_ASYMMETRY * covariances.mean(axis=0)) ** 2)
-    return covariances + halves if np.sum(np.abs(halves.mean(axis=0)) ** 2) < chance + slack else covariances
+    by_rows = folded(covariances.transpose(1, 2, 0))
+    by_both = folded(by_rows.swapaxes(0, 1).conj()).conj().transpose(2, 1, 0)
+    is_symmetric = np.sum(np.abs(halves.mean(axis=0)) ** 2) < chance + slack
+    return np.ascontiguousarray(by_both.real if is_symmetric else by_both)
 
 
 def count_dimensions(signals: Signals) -> np.ndarray:

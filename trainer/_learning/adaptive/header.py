@@ -7,10 +7,12 @@ import numpy as np
 from csifb_kernel._codecs.adaptive.learning import Trace, Weights, codes
 
 from .probabilities import as_frequencies
+from .writer import HeaderModel
 
 _WEIGHTS = np.array([0.995, 0.96, 0.85, 0.6, 0.999, 0.985, 0.92, 0.3])  # a short payload has the first four
-_WEIGHT_SHARES = np.array([0.4, 0.25, 0.2, 0.15, 0.3, 0.3, 0.2, 0.1])
-_REPEAT_SHARE = 0.15  # of inter reports, that repeat the side information
+# As on uplink streams of mostly walking users, with a little more left for fast ones.
+_WEIGHT_SHARES = np.array([0.72, 0.14, 0.1, 0.04, 0.55, 0.35, 0.08, 0.04])
+_REPEAT_SHARE = 0.18  # of inter reports, that repeat the side information
 # A stronger leak heals a stream sooner after a loss, and costs more when nothing is lost.
 _LEAK = 0.93
 _STEP_DECAY = 0.45  # of an offset's probability, with each spacing from the expected step
@@ -34,11 +36,11 @@ def _prior(field: int, size: int) -> np.ndarray:
     return np.tile(shares / shares.sum(), (codes.NUM_TIERS, 1))
 
 
-def prior_header_model(sizes: list[int]) -> codes.HeaderModel:
-    return codes.HeaderModel(tuple(as_frequencies(_prior(*field)) for field in enumerate(sizes)))
+def prior_header_model(sizes: list[int]) -> HeaderModel:
+    return tuple(as_frequencies(_prior(*field)) for field in enumerate(sizes))
 
 
-def refit_header_model(sizes: list[int], tiers: Sequence[int], traces: Sequence[Trace]) -> codes.HeaderModel:
+def refit_header_model(sizes: list[int], tiers: Sequence[int], traces: Sequence[Trace]) -> HeaderModel:
     """Count each field's symbols. The encoder favours the cheap ones, so repeating this skews the tables."""
     counts = [np.zeros((codes.NUM_TIERS, size)) for size in sizes]
     for tier, trace in zip(tiers, traces, strict=True):
@@ -50,4 +52,4 @@ def refit_header_model(sizes: list[int], tiers: Sequence[int], traces: Sequence[
         pooled = by_tier.sum(axis=0) + _PRIOR_COUNT * prior[0]
         smoothed = by_tier + _PRIOR_COUNT * pooled / pooled.sum()
         tables.append((1 - _CAUTION) * smoothed / smoothed.sum(axis=1, keepdims=True) + _CAUTION * prior)
-    return codes.HeaderModel(tuple(map(as_frequencies, tables)))
+    return tuple(map(as_frequencies, tables))

@@ -1,38 +1,32 @@
 """The adaptive codec's offline stage: a delay basis, the panel's phases, classes, and the coder."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
-from csifb_kernel._codecs.adaptive.learning import (
-    AdaptiveCodec,
-    Settings,
-    StepRule,
-    count_header_symbols,
-)
+from csifb_kernel import Model
+from csifb_kernel._codecs.adaptive.learning import MIN_BITS, TURN, Settings
 from csifb_kernel._errors import whole_number
 from csifb_kernel._format.geometry import MAX_BITS
 
 from ..job import Job
+from .alignment import usual_timing
 from .closed_loop import refit_coder
 from .covariances import DELAY, Signals, X, Y
 from .delays import HEAD, learn_delay_basis
+from .folding import unfolded
 from .header import prior_header_model, stream_weights
 from .mixtures import learn_axis
 from .panel import count_polarisations, count_steering_bits, learn_calibration, steer
 from .probabilities import prior_model
 from .sources import Layers, WholeChannels
-from .timing import usual_timing
+from .writer import Learnt, count_header_symbols
 
 _MOST_KEPT_ENTRIES = 1 << 25
 _MOST_KEPT_SAMPLES = 20_000
 _CODED_SAMPLES, _CODED_ENTRIES, _CLOSED_LOOP_ROUNDS = 2000, 1 << 24, 4
-# A report must have this many entries and columns to show its own noise.
-_LEAST_MEASURED_ENTRIES, _LEAST_MEASURED_COLUMNS = 128, 12
-_LEAST_ENTRIES_IF_CLEAN = 1024  # a rough measure does harm where there may be no noise at all
 _LEAST_EMPTY_DELAYS = 4
-_RULE = StepRule(over_water=10, most_spacing=3)
+_OVER_WATER = 10  # the first guess, which the closed loop corrects
 _CUTS = (256, 96, 48)  # between the tiers of length
 
 
@@ -66,76 +60,82 @@ def _draw_sample(source: WholeChannels | Layers, basis: np.ndarray, rng: np.rand
     return _Sample(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _choose_settings(job: Job, source: WholeChannels | Layers, sample: _Sample) -> Settings:
+def _choose_settings(
+    job: Job, source: WholeChannels | Layers, sample: _Sample
+) -> tuple[Settings, np.ndarray]:
+    """With each antenna's phase."""
     tensors = sample.projected[:, 0, :, :HEAD].reshape(len(sample.projected), *job.geometry.array, -1)
     polarisations = count_polarisations(tensors)
+    phases = np.rint(np.angle(learn_calibration(tensors, polarisations)) * (TURN / (2 * np.pi)))
     settings = Settings(
-        learn_calibration(tensors, polarisations),
         polarisations if job.subband else 1,  # whole channels do better with one class for both
         source.max_rank,
-        rule=_RULE,
+        measures_noise=True,
+        over_water=_OVER_WATER,
         water=source.style.water,
         cuts=_CUTS,
         step_order=1,
-        weights=stream_weights(),
-        is_resilient=True,
     )
     if job.subband:
         steering_bits = count_steering_bits(job.geometry.array[0] // polarisations)
         choice_bits = tuple(polarisations - 1 + extra for extra in (0, 1, 1, 2))
-        return dataclasses.replace(settings, steering_bits=steering_bits, choice_bits=choice_bits)
+        return settings._replace(steering_bits=steering_bits, choice_bits=choice_bits), phases
     usual, near_saving = usual_timing(sample.timings, source.timing.bits)
-    least_entries = _LEAST_MEASURED_ENTRIES if source.noise_share else _LEAST_ENTRIES_IF_CLEAN
-    is_roomy = job.geometry.size >= least_entries and job.geometry.num_subcarriers >= _LEAST_MEASURED_COLUMNS
-    return dataclasses.replace(
-        settings,
-        measures_noise=is_roomy and source.timing.bits > 0,
+    return settings._replace(
         timing_bits=source.timing.bits,
         usual_timing=usual,
         near_saving=near_saving,
         timing_lag=source.timing.lag,
-    )
+    ), phases
 
 
-def _steered(job: Job, settings: Settings, sample: _Sample, basis: np.ndarray, noise_share: float) -> Signals:
+def _steered(
+    job: Job, settings: Settings, phases: np.ndarray, sample: _Sample, basis: np.ndarray, noise_share: float
+) -> Signals:
     (count, num_layers, _, num_delays), (num_x, num_y) = sample.projected.shape, job.geometry.array
     shape = count, num_layers, settings.polarisations, num_x // settings.polarisations, num_y, num_delays
-    tensors = (sample.projected * settings.calibration.conj()[:, None]).reshape(shape)
+    tensors = (sample.projected * np.exp(-2j * np.pi / TURN * phases).astype(np.complex64)[:, None]).reshape(
+        shape
+    )
     by_rank = [steer(tensors[:, :rank], settings.steering_bits) for rank in range(1, num_layers + 1)]
-    is_measured = settings.measures_noise and len(basis) - num_delays >= _LEAST_EMPTY_DELAYS
-    noise = sample.noise if is_measured else np.full(count, noise_share, np.float32)
+    # What lies outside the basis tells the noisier users, and the whole set tells the noise from echoes.
+    outside = sample.noise if len(basis) - num_delays >= _LEAST_EMPTY_DELAYS else np.ones(count, np.float32)
+    noise = outside * min(noise_share / (float(outside.mean()) + 1e-30), 1.0)
     return Signals(by_rank, noise, min(HEAD, num_delays), np.array_equal(basis, basis[::-1].conj()))
 
 
-def learn_adaptive(job: Job) -> AdaptiveCodec:
-    whole_number("for the adaptive codec, max_bits", job.max_bits, AdaptiveCodec.min_bits, MAX_BITS)
+def learn_adaptive(job: Job) -> Model:
+    whole_number("for the adaptive codec, max_bits", job.max_bits, MIN_BITS, MAX_BITS)
     rng = np.random.default_rng(job.seed)
     source = Layers(job, job.subband) if job.subband else WholeChannels(job)
     blocks = (
         block.signals.reshape(-1, *block.signals.shape[2:])
         for block in source.walk("Finding the delay basis")
     )
-    basis = learn_delay_basis(blocks, source.noise_share, job.max_bits)
+    stored = learn_delay_basis(blocks, source.signal_noise, job.max_bits)
+    basis = unfolded(stored.bases()[0])
     sample = _draw_sample(source, basis, rng)
-    settings = _choose_settings(job, source, sample)
+    settings, phases = _choose_settings(job, source, sample)
 
-    steered = _steered(job, settings, sample, basis, source.noise_share)
+    steered = _steered(job, settings, phases, sample, basis, source.signal_noise)
     axes = tuple(
         learn_axis(steered, axis, source.max_rank, source.style, rng)
         for axis in job.track((X, Y, DELAY), "Learning classes", 3)
     )
 
-    codec = AdaptiveCodec(
-        job.geometry,
+    learnt = Learnt(
+        job.geometry.sides,
         job.max_bits,
         settings,
-        job.subband,
+        phases,
+        stream_weights(),
+        job.subband or 0,
         source.noise_share,
-        basis,
+        stored,
         axes,
         prior_model(),
         prior_header_model(count_header_symbols(settings, axes)),
     )
     for _ in job.track(range(_CLOSED_LOOP_ROUNDS), "Fitting the coder", _CLOSED_LOOP_ROUNDS):
-        codec = refit_coder(codec, sample.reports, rng)
-    return codec
+        learnt = refit_coder(learnt, sample.reports, rng)
+    return learnt.model()

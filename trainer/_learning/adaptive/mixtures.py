@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csifb_kernel._codecs.adaptive.learning import MOST_ATTENUATION, AxisClasses, precisions
-
-from .covariances import DELAY, Signals, X, count_dimensions, signal_covariances, slices_along, symmetrised
+from .covariances import DELAY, Signals, X, as_stored, count_dimensions, signal_covariances, slices_along
+from .folding import unfolded
+from .rounding import cell_sensitivities, round_attenuations, round_bases, sensitivities
+from .writer import AxisClasses
 
 _ROUNDS = 12
 _PULL = 0.3  # how many users' worth of the cell's mean each class starts from
@@ -20,9 +21,10 @@ _MOST_COVARIANCE_ENTRIES = 1 << 25
 
 class Style(NamedTuple):
     bits: tuple[int, int, int]  # at most, for each axis
-    water: float  # see `precisions`
+    water: float  # see `_misfits`
     power: float  # at which shares are averaged: below 1, a few odd users do not set a class's profile
     emphasis: float  # the power of its dimensions by which a user counts in the classes
+    starts: int  # of k-means, of which the best is kept. Short reports notice a poor local minimum most
 
 
 def _eigen(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,16 +37,17 @@ def _flattened(shares: np.ndarray, power: float) -> np.ndarray:
 
 
 def _misfits(covariances: np.ndarray, bases: np.ndarray, shares: np.ndarray, water: float) -> np.ndarray:
-    """[user, class]."""
-    matrices, constants = precisions(bases, shares[:, : bases.shape[1]], water)
-    flat = matrices.reshape(len(bases), -1).conj().T.astype(np.complex64)
+    """[user, class]: tr(R^-1 C) + log det R, with `water` times the mean added to R's eigenvalues."""
+    shares = shares[:, : bases.shape[1]]
+    variances = shares / shares.sum(axis=1, keepdims=True) + water / shares.shape[1]
+    inverses, constants = (bases / variances[:, None, :]) @ bases.conj().mT, np.log(variances).sum(axis=1)
+    flat = inverses.reshape(len(bases), -1).conj().T.astype(np.complex64)
     return np.asarray((covariances.reshape(len(covariances), -1) @ flat).real + constants)
 
 
-def _cluster(
+def _k_means(
     covariances: np.ndarray, weights: np.ndarray, count: int, water: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The classes' bases and shares, ordered so that the first few alone serve well."""
     flat, mean = covariances.reshape(len(covariances), -1), covariances.mean(axis=0)
     centres = (1 - _PULL) * covariances[
         rng.choice(len(flat), count, replace=False, p=weights / weights.sum())
@@ -56,8 +59,17 @@ def _cluster(
         members *= weights
         sums = (members @ flat).reshape(centres.shape) + _PULL * mean
         centres = sums / (members.sum(axis=1) + _PULL)[:, None, None]
-    bases, shares = _eigen(centres)
-    misfits = _misfits(covariances, bases, shares, water)
+    return _eigen(centres)
+
+
+def _cluster(
+    covariances: np.ndarray, weights: np.ndarray, count: int, style: Style, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The classes' bases and shares, ordered so that the first few alone serve well."""
+    tries = [_k_means(covariances, weights, count, style.water, rng) for _ in range(style.starts)]
+    costs = [weights @ _misfits(covariances, *each, style.water).min(axis=1) for each in tries]
+    bases, shares = tries[int(np.argmin(costs))]
+    misfits = _misfits(covariances, bases, shares, style.water)
     order: list[int] = []
     least = misfits.max(axis=1)
     for _ in range(count):
@@ -76,10 +88,14 @@ def _typical_shares(
     for label, basis in enumerate(bases):
         rotated = basis.conj().T @ slices[labels == label, :size]
         energies[labels == label, :size] = np.vecdot(rotated, rotated).real
-    signal = np.maximum(energies - noise[:, None] * slices.shape[2], 0) + 1e-20
-    shares = np.maximum(signal / signal.sum(axis=1, keepdims=True), _LEAST_SHARE) ** power
-    groups = (np.vstack([shares[labels == label], shares.mean(axis=0)]) for label in range(len(bases)))
-    return np.array([group.mean(axis=0) for group in groups]) ** (1 / power)
+    signal = energies - noise[:, None] * slices.shape[2]
+    shares = signal / (np.maximum(signal, 0).sum(axis=1, keepdims=True) + 1e-20)
+    groups = [np.vstack([shares[labels == label], shares.mean(axis=0)]) for label in range(len(bases))]
+    typical = [np.mean(np.maximum(group, _LEAST_SHARE) ** power, axis=0) ** (1 / power) for group in groups]
+    # Noise raises that in empty directions. It averages out of the plain mean, which is otherwise higher.
+    # A class has too few users to show that it falls below the whole cell's.
+    means = np.maximum([group.mean(axis=0) for group in groups], shares.mean(axis=0))
+    return np.maximum(np.minimum(typical, means), _LEAST_SHARE)
 
 
 def _profiles(
@@ -120,16 +136,17 @@ def learn_axis(
     )
     count = 1 << max(affordable, 1).bit_length() - 1
 
-    covariances = symmetrised(signal_covariances(signals, 1, axis, size), axis, signals.is_mirrored)
-    bases, shares = _eigen(covariances.mean(axis=0, keepdims=True))[0], np.empty((0, size))
+    covariances = as_stored(signal_covariances(signals, 1, axis, size), axis, signals.is_mirrored)
+    (bases, of_cell), shares = _eigen(covariances.mean(axis=0, keepdims=True)), np.empty((0, size))
     if count > 1:
         weights = count_dimensions(signals) ** style.emphasis if style.emphasis else np.ones(len(covariances))
-        learnt, shares = _cluster(covariances, weights / weights.mean(), count - 1, style.water, rng)
+        learnt, shares = _cluster(covariances, weights / weights.mean(), count - 1, style, rng)
         bases = np.concatenate([bases, learnt])
+    stored = round_bases(bases, np.vstack([cell_sensitivities(of_cell, size), sensitivities(shares)]))
+    bases = stored.bases() if axis == DELAY else unfolded(stored.bases().swapaxes(0, 1)).swapaxes(0, 1)
     by_rank = [
         _profiles(signals, rank + 1, axis, bases, shares, style) for rank in range(len(signals.by_rank))
     ]
     while len(by_rank) < max_rank:  # the set has too few UE antennas to show these
         by_rank.append([*by_rank[-1], _flattened(by_rank[-1][-1], _WEAKER_LAYER)])
-    attenuations = np.clip(np.rint(-4 * np.log2(np.concatenate(by_rank))), 0, MOST_ATTENUATION)
-    return AxisClasses(bases.astype(np.complex64), attenuations)
+    return AxisClasses(stored, round_attenuations(-4 * np.log2(np.concatenate(by_rank))))

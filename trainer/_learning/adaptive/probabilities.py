@@ -15,9 +15,12 @@ from csifb_kernel._codecs.adaptive.learning import (
     NUM_SYMBOLS,
     OFFSET_PER_OCTAVE,
     PROBABILITY_BITS,
-    ProbabilityModel,
+    STORED_CONTEXT,
+    STORED_SYMBOL,
     Trace,
 )
+
+from .writer import ProbabilityModel
 
 _TAIL = 8.0  # half the degrees of freedom of a complex Student's t
 _LEARNING_RATE = 0.32  # octaves of variance per unit of the log-likelihood's slope
@@ -33,6 +36,14 @@ def _entries(contexts: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
 
 def _tally(entries: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     return np.bincount(entries, weights, NUM_CONTEXTS * NUM_SYMBOLS).reshape(NUM_CONTEXTS, NUM_SYMBOLS)
+
+
+def _pooled(counts: np.ndarray) -> np.ndarray:
+    """The mean over the entries that share one in the model file."""
+    shared = (STORED_CONTEXT[:, None] * NUM_SYMBOLS + STORED_SYMBOL).ravel()
+    return np.asarray(np.bincount(shared, counts.ravel())[shared] / np.bincount(shared)[shared]).reshape(
+        counts.shape
+    )
 
 
 def as_frequencies(counts: np.ndarray) -> np.ndarray:
@@ -73,7 +84,8 @@ def refit(model: ProbabilityModel, traces: Sequence[Trace]) -> ProbabilityModel:
     counts = _tally(_entries(sent, magnitudes))
     counts[:, 0] += np.bincount(contexts, minlength=NUM_CONTEXTS) - counts.sum(axis=1)
     prior = prior_model().frequencies * (_PRIOR_COUNT / (1 << PROBABILITY_BITS))
-    cells = (2 * sent[:, None] + (magnitudes > 1))[magnitudes > 0]
+    cells = (2 * STORED_CONTEXT[sent, None] + (magnitudes > 1))[magnitudes > 0]
     errors = np.bincount(cells, np.clip(parts - magnitudes, -0.5, 1)[magnitudes > 0], 2 * NUM_CONTEXTS)
     centroids = np.clip(errors / (np.bincount(cells, minlength=2 * NUM_CONTEXTS) + 20), -0.5, 0.5)
-    return ProbabilityModel(as_frequencies(counts + prior), model.updates, centroids.reshape(-1, 2))
+    frequencies = as_frequencies(_pooled(counts + prior))
+    return ProbabilityModel(frequencies, model.updates, centroids.reshape(-1, 2)[STORED_CONTEXT])

@@ -11,9 +11,9 @@ from csifb_kernel._format.geometry import MAX_RANK, MAX_UE_ANTENNAS
 
 from ..._channels.blocks import as_reports, as_sequences
 from ..job import Job
-from ..noise import estimate_noise_share
+from ..noise_floor import estimate_noise_share
+from .alignment import Timing, align, learn_timing
 from .mixtures import Style
-from .timing import Timing, align, learn_timing
 
 _FIRST_SAMPLES = 256
 _ROUNDING_STREAM = 3000  # apart from the streams that noise draws from the same seed
@@ -27,7 +27,7 @@ class Block(NamedTuple):
 
 class WholeChannels:
     max_rank = 1
-    style = Style(bits=(6, 5, 6), water=0.025, power=0.7, emphasis=0)
+    style = Style(bits=(6, 5, 6), water=0.025, power=0.7, emphasis=0, starts=1)
 
     def __init__(self, job: Job) -> None:
         self._job, self.count, first = job, job.num_samples, []
@@ -36,7 +36,7 @@ class WholeChannels:
             if sum(map(len, first)) >= min(_FIRST_SAMPLES, 4 * len(block)):
                 break
         self.timing = learn_timing(np.concatenate(first))
-        self.noise_share = estimate_noise_share(
+        self.noise_share = self.signal_noise = estimate_noise_share(
             block.signals[:, 0] for block in self.walk("Estimating the noise")
         )
 
@@ -48,9 +48,9 @@ class WholeChannels:
 
 
 class Layers:
-    style = Style(bits=(5, 3, 5), water=0.03, power=1.0, emphasis=0.75)
+    style = Style(bits=(6, 3, 5), water=0.03, power=1.0, emphasis=0.75, starts=4)
     timing = Timing(0, 1)
-    noise_share = 0.0  # finding a subband's layers averages most of it away, and leaves the rest coloured
+    signal_noise = 0.0  # finding a subband's layers averages most of it away, and leaves the rest coloured
 
     def __init__(self, job: Job, subband: int) -> None:
         num_users, num_reports, num_ue_antennas, *_ = as_sequences(job.reports.shape)
@@ -62,11 +62,13 @@ class Layers:
         self._job, self._subband, self.count = job, subband, num_users * num_reports
         self.max_rank = min(MAX_RANK, job.geometry.num_antennas)
         self._rank = min(self.max_rank, num_ue_antennas)
+        reports = job.walk(job.reports, "Estimating the noise")
+        self.noise_share = estimate_noise_share(block.reshape(-1, *job.geometry.shape) for block in reports)
 
     def walk(self, description: str) -> Iterator[Block]:
         for reports in map(as_reports, self._job.walk(self._job.reports, description)):
             yield Block(
                 reports,
-                layers_of(reports, self._job.geometry.array, self._subband, self._rank),
+                layers_of(reports, self._job.geometry.array, self._subband, self._rank, self.noise_share),
                 np.zeros(len(reports), int),
             )

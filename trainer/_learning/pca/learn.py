@@ -7,19 +7,20 @@ import numbers
 import numpy as np
 import scipy.fft
 
-from csifb_kernel import CsifbError
-from csifb_kernel._codecs.pca.learning import MAX_COMPONENTS, PcaCodec
+from csifb_kernel import CsifbError, Model
+from csifb_kernel._codecs.pca.learning import MAX_COMPONENTS
 
 from ..job import Job
-from ..noise import estimate_noise_share
+from ..noise_floor import estimate_noise_share
 from .choice import USUAL, Settings, choose_settings
 from .codebooks import Effort
 from .components import principal_components
+from .jitter import warn_if_timing_is_spread
 from .limits import check_capacity, check_memory
 from .pruning import count_kept, prune
 from .quantiser import learn_quantiser
 from .spectral import SpectralSet, walk_spectra
-from .timing import warn_if_timing_is_spread
+from .writer import Learnt
 
 CODEBOOKS = ("shared", "per-component")
 # Sets how many components are found at first. Too many waste time, and too few cost another round.
@@ -40,7 +41,7 @@ def _given_settings(eta: float | None, codebook: str | None) -> Settings:
     return Settings(USUAL.eta if eta is None else float(eta), codebook != "per-component")
 
 
-def learn_pca(job: Job, eta: float | None = None, codebook: str | None = None) -> PcaCodec:
+def learn_pca(job: Job, eta: float | None = None, codebook: str | None = None) -> Model:
     """A channel h is coded as z[n] = v[n]^H (h - mean), with each z[n] sent as its nearest codeword.
 
     The components v[n] come from PCA, pruning in the DFT domain and Gram-Schmidt.
@@ -68,7 +69,7 @@ def learn_pca(job: Job, eta: float | None = None, codebook: str | None = None) -
         scales, order, codebooks = learn_quantiser(
             coefficients, job.max_bits, settings.shared, effort, job.track
         )
-        if len(scales) < len(basis.spectra) or count == most:
+        if len(scales) < len(basis.weights) or count == most:
             break
         count = min(most, 2 * count)  # every component got bits, so more might have
         check_memory(job, count, kept)
@@ -77,13 +78,14 @@ def learn_pca(job: Job, eta: float | None = None, codebook: str | None = None) -
             f"pruning leaves {len(scales)} independent components, enough for {len(order)} bits: "
             "lower eta or max_bits"
         )
-    return PcaCodec(
-        geometry,
-        basis.spectra.select(slice(len(scales))),
+    return Learnt(
+        geometry.sides,
+        basis.spectra,
+        basis.value_bytes,
         1 / math.sqrt(1 - noise_share),
         settings.shared,
         scipy.fft.ifftn(spectra.mean.reshape(*geometry.array, -1), norm="ortho").reshape(geometry.shape),
         scales,
         order,
-        codebooks[0] if settings.shared else list(itertools.chain(*codebooks)),
-    )
+        np.concatenate(codebooks[0] if settings.shared else list(itertools.chain(*codebooks))),
+    ).model()

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csifb_kernel._codecs.pca.learning import Spectra, orthonormal_weights
+from csifb_kernel._codecs.pca.learning import Spectra, as_square, as_values, orthonormal_weights
+from csifb_kernel._compute.structs.arena import HEAP
 
 from .components import Components
+from .writer import rounded
 
 # From this eta up, pruning loses far more than 8-bit coefficients do.
 _ETA_FOR_BYTES = 8
@@ -17,18 +19,21 @@ _MOST_GROWTH = 30.0
 
 class Basis(NamedTuple):
     spectra: Spectra  # S
+    value_bytes: int
     weights: np.ndarray  # W [component, component]: the rows of W S are orthonormal
 
     @property
     def bins(self) -> np.ndarray:
         """The bins that some component keeps."""
-        return np.flatnonzero(np.bincount(self.spectra.positions.ravel()))
+        return np.flatnonzero(np.bincount(self.spectra.bins.ravel()))
 
     def project(self, blocks: Iterable[np.ndarray]) -> np.ndarray:
         """Coefficients X (W S)^H, as [sample, component], of centred blocks X [sample, one of `bins`]."""
         bins = self.bins
-        pruned = np.zeros((len(self.spectra), len(bins)), np.complex64)
-        for row, positions, values in zip(pruned, self.spectra.positions, self.spectra.values, strict=True):
+        pruned = np.zeros((len(self.weights), len(bins)), np.complex64)
+        for row, positions, values in zip(
+            pruned, self.spectra.bins, as_values(self.spectra.words), strict=True
+        ):
             row[np.searchsorted(bins, positions)] = values.conj()
         triangle = self.weights.conj().T.astype(np.complex64)
         return np.concatenate([rows @ pruned.T @ triangle for rows in blocks])
@@ -58,16 +63,16 @@ def prune(components: Components, size: int, eta: float) -> Basis:
     """Keep each component's size / eta largest DFT coefficients, round them, and apply Gram-Schmidt."""
     count, kept = len(components.rows), count_kept(size, eta)
     value_bytes = 1 if eta >= _ETA_FOR_BYTES else 2
-    spectra = Spectra.rounded(*_keep_largest(components, kept), value_bytes)
-    weights, chosen = orthonormal_weights(spectra, size, _MOST_GROWTH)
+    spectra = rounded(*_keep_largest(components, kept), value_bytes)
+    weights, chosen, _ = orthonormal_weights(spectra, size, _MOST_GROWTH, HEAP)
     if len(chosen) < count:
         # Hard pruning of a small channel makes components coincide. The busiest bins stand in.
-        positions, values = _single_bins(components.bins[: 2 * count], kept, size)
-        spectra = Spectra.rounded(
-            np.concatenate([spectra.positions, positions]),
-            np.concatenate([spectra.values, values]),
-            value_bytes,
-        )
-        weights, chosen = orthonormal_weights(spectra, size, _MOST_GROWTH)
-        weights, chosen = weights[:count, :count], chosen[:count]
-    return Basis(spectra.select(chosen), weights)
+        spare = rounded(*_single_bins(components.bins[: 2 * count], kept, size), value_bytes)
+        spectra = Spectra(*map(np.concatenate, zip(spectra, spare, strict=True)))
+        weights, chosen, _ = orthonormal_weights(spectra, size, _MOST_GROWTH, HEAP)
+    chosen = chosen[:count]
+    return Basis(
+        Spectra(spectra.bins[chosen], spectra.words[chosen]),
+        value_bytes,
+        as_square(weights, len(chosen)),
+    )

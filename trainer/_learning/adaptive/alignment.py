@@ -7,7 +7,7 @@ import numpy as np
 
 from csifb_kernel._codecs.adaptive.learning import MOST_TIMING_BITS, SYMBOL, timings_of
 
-from ..timing import coherence, has_timing
+from ..coherence import coherence, has_timing
 
 _LEAST_SUBCARRIERS = 4
 _UNITS_PER_TAP = 4  # each doubling costs a bit, and sharpens the delay classes

@@ -7,8 +7,8 @@ import scipy.fft
 import scipy.special
 
 from ..._channels.blocks import normalise
+from ..coherence import has_timing
 from ..job import Job
-from ..timing import has_timing
 
 _SAMPLES = 256
 _LEAST_SAMPLES = 16
