@@ -1,1 +1,1 @@
-"""Benchmarks of speed, training cost and quality. docs/speed.md lists the commands."""
+"""Benchmarks, grouped by the question that they answer. `./run bench` lists them."""

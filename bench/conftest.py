@@ -2,14 +2,14 @@
 
 import pytest
 
-from bench.data import add_options, load_cell
+from bench.shared.cells import add_channel_options, load_cell
 from csifb_trainer._evaluation.description import tabulate
 
 FIGURES = pytest.StashKey[list[dict[str, str]]]()
 
 
 def pytest_addoption(parser):
-    add_options(parser.addoption)
+    add_channel_options(parser.addoption)
 
 
 @pytest.fixture(scope="session")

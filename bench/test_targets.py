@@ -1,7 +1,7 @@
 """The headline figures beside their floors, which are set for 64 x 160 UMi channels: ./run test bench
 
 A missed floor for quality, size or memory fails its test. Times are shown and never asserted.
-The floors for layers, streams and prediction are set for particular channels, and need --sets.
+The floors for layers, streams, prediction and reporters are set for particular channels, and need --sets.
 """
 
 import subprocess
@@ -12,19 +12,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from bench import prediction, ranks, streams
-from bench.data import CODECS, SNR_DB, estimates
-from bench.figures import figure, is_missed
-from bench.ranks import rank_figures, stream_figures
-from bench.release import BITS, release_figures
-from bench.timing import cycling, dense_product, race
-from bench.training import training_figures
+from bench.quality import lengths, prediction, ranks, streams
+from bench.shared.cells import CODECS, SNR_DB, estimates, mimo_cell, moving_cell
+from bench.shared.output import figure, is_missed
+from bench.shared.timing import cycling, dense_product, race
+from bench.speed.training import training_figures
 from csifb_kernel import Decoder, Encoder
 from csifb_trainer._evaluation.scores import evaluate
 
-SECONDS = 2
+BITS, SECONDS = 2048, 2
 LEAST_OVER_DENSE_PRODUCT = {"pca": 7, "adaptive": 4}
-MOST_FILE_MB = {"pca": 1.0, "adaptive": 0.3}
+MOST_FILE_MB = {"pca": 1.0, "adaptive": 0.04}
 MOST_BUFFERS_MB = 6
 # By bits. Set on QuaDRiGa's UMi channels; the simulated ones, which are the default, are a little easier.
 MOST_NMSE_DB = {
@@ -49,6 +47,23 @@ LEAST_WITH_LOSSES = {
 MOST_FOR_JUMPS, MOST_HARM, MOST_FOR_LATE_START, MOST_FOR_EIGENVECTORS = 0.02, 0.01, 0.03, 0.01
 MOST_LONG_RUN_DECLINE = 0.01
 LEAST_PERCENT_OF_BEST_RANK = 96
+# How far a report's mean error and its median SINR in dB may be from the truth, by SNR in dB and rank.
+MOST_FROM_TRUTH = {
+    (10, 1): (0.02, 0.3),
+    (10, 2): (0.03, 0.3),
+    (10, 4): (0.06, 0.5),
+    (0, 1): (0.05, 0.6),
+    (0, 2): (0.07, 0.8),
+}
+# A fixed length over the mean length by need, for the same mean quality and for the same 5th percentile.
+LEAST_FIXED_OVER_NEEDED = {
+    "rank 1": (0.95, 2.3),
+    "rank 2": (0.95, 2.3),
+    "rank 1, as a stream": (0.9, 2.8),
+    "pca": (0.93, 1.9),
+    "adaptive": (0.93, 1.9),
+}
+LEAST_NEAR_TARGET, LEAST_PERCENT_OF_THREE_CALLS = 0.9, 99.7
 
 
 @pytest.fixture(scope="module", params=CODECS)
@@ -85,13 +100,13 @@ def test_latency(benchmark, record, model, channels, side):
     record([figure(what, baseline / ours, "x", least=LEAST_OVER_DENSE_PRODUCT[model.codec], detail=detail)])
 
 
-def test_training_memory_and_every_other_time(record, cell, pytestconfig):
-    sets = pytestconfig.option.sets
+def test_training_memory_and_every_other_time(record, cell, pytestconfig, tmp_path):
+    np.save(uplink := tmp_path / "uplink.npy", cell.uplink)
+    mimo = mimo_cell(sets := pytestconfig.option.sets)
     figures = [
-        *training_figures(cell),
-        *release_figures(cell, sets, SECONDS),
-        *rank_figures(sets, SECONDS),
-        *stream_figures(sets, SECONDS),
+        *training_figures(uplink, cell.array, len(cell.uplink), has_floors=True),
+        *ranks.rank_figures(mimo.train_precoder(), mimo, SECONDS),
+        *ranks.stream_figures(sets, SECONDS),
     ]
     record(figures)
     memory = [row for row in figures if row["measured"].endswith(" GB")]
@@ -146,8 +161,8 @@ def sets(pytestconfig):
 
 @pytest.fixture(scope="module")
 def moving(sets):
-    cell = ranks.moving_cell(sets)
-    return cell, ranks.precoder_of(cell)
+    cell = moving_cell(sets)
+    return cell, cell.train_precoder()
 
 
 @pytest.fixture
@@ -232,8 +247,8 @@ def test_losses(require, moving):
 
 
 def test_layers(require, sets):
-    cell = ranks.mimo_cell(sets)
-    model = ranks.precoder_of(cell)
+    cell = mimo_cell(sets)
+    model = cell.train_precoder()
     require(
         *(
             (
@@ -258,5 +273,57 @@ def test_layers(require, sets):
                 {"least": LEAST_PERCENT_OF_BEST_RANK},
             )
             for row in ranks.rank_choice(model, cell.downlink)
+        ),
+    )
+
+
+def test_a_report_tells_the_truth(require, sets):
+    cell, cases = mimo_cell(sets), []
+    for row in lengths.against_the_truth(cell.train_precoder(), cell.downlink):
+        case = f"{row['SNR (dB)']} dB, rank {row['rank']}"
+        error, sinr_db = MOST_FROM_TRUTH[row["SNR (dB)"], row["rank"]]
+        cases += [
+            (f"error from the truth, {case}", abs(difference(row, "error", "true error")), {"most": error}),
+            (
+                f"SINR from the truth, {case}",
+                abs(float(row["SINR less the true one (dB)"])),
+                {"most": sinr_db},
+            ),
+        ]
+    require(*cases)
+
+
+def test_one_call_is_as_good_as_three(require, moving, pytestconfig):
+    cell, model = moving
+    require(
+        *(
+            (
+                f"a reporter, {row['users']}, % of three calls",
+                row["percent"],
+                {"least": LEAST_PERCENT_OF_THREE_CALLS},
+            )
+            for row in lengths.whole_jobs(model, cell.downlink, pytestconfig.option)
+        )
+    )
+
+
+def test_lengths_by_need(require, sets, moving, cell):
+    mimo, whole = mimo_cell(sets), list(lengths.channels_by_need(cell))
+    rows = [
+        *lengths.precoders_by_need(mimo.train_precoder(), mimo.downlink),
+        lengths.stream_by_need(moving[1], moving[0].downlink),
+        *whole,
+    ]
+    require(
+        *(
+            (f"fixed over needed, {row['case']}, {key}", row[key], {"least": least})
+            for row in rows
+            for key, least in zip(
+                ("same mean", "same 5th percentile"), LEAST_FIXED_OVER_NEEDED[row["case"]], strict=True
+            )
+        ),
+        *(
+            (f"share near the target, {row['case']}", row["near the target"], {"least": LEAST_NEAR_TARGET})
+            for row in whole
         ),
     )

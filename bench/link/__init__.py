@@ -1,1 +1,1 @@
-"""What a network gains from each kind of feedback, on a link that Sionna simulates."""
+"""What does a network gain, on a link that Sionna simulates?"""

@@ -21,28 +21,41 @@ _INDOOR_KMH, _OUTDOOR_KMH = 3, 30
 _USERS_PER_DRAW = 16
 
 
-def _model(link: str) -> UMa:
+def _model(link: str, ue_antennas: int) -> UMa:
     carrier_hz = _CARRIERS_HZ[link]
     # The same metal serves both links, so its spacing in wavelengths differs.
     stretch = carrier_hz / _CARRIERS_HZ["downlink"]
     panel = AntennaArray(
         ARRAY[1], ARRAY[0] // 2, "dual", "cross", "38.901", carrier_hz, 0.8 * stretch, 0.5 * stretch
     )
-    phone = AntennaArray(1, 1, "dual", "VH", "omni", carrier_hz)
+    phone = AntennaArray(1, ue_antennas // 2, "dual", "VH", "omni", carrier_hz)
     return UMa(carrier_hz, "low", phone, panel, link, enable_pathloss=False, spec_version="19.2")
 
 
 def draw_channels(
-    link: str, num_users: int, num_reports: int, indoor_share: float = INDOOR_SHARES["mixed"]
+    link: str,
+    num_users: int,
+    num_reports: int,
+    indoor_share: float = INDOOR_SHARES["mixed"],
+    *,
+    ue_antennas: int = 2,
+    outdoor_kmh: float = _OUTDOOR_KMH,
+    site_distance_m: float = 500,
 ) -> np.ndarray:
     """Independent users of one sector, each at a mean entry power of 1. Those outdoors drive."""
-    model, tones = _model(link), subcarrier_frequencies(NUM_TONES, TONE_SPACING_HZ)
+    model, tones = _model(link, ue_antennas), subcarrier_frequencies(NUM_TONES, TONE_SPACING_HZ)
     blocks = []
     for _ in range(0, num_users, _USERS_PER_DRAW):
         *places, velocities, indoors = gen_single_sector_topology(
-            _USERS_PER_DRAW, 1, "uma", indoor_probability=indoor_share, min_ut_velocity=1, max_ut_velocity=1
+            _USERS_PER_DRAW,
+            1,
+            "uma",
+            isd=site_distance_m,
+            indoor_probability=indoor_share,
+            min_ut_velocity=1,
+            max_ut_velocity=1,
         )
-        speeds = torch.where(indoors, _INDOOR_KMH, _OUTDOOR_KMH)[..., None] / 3.6
+        speeds = torch.where(indoors, _INDOOR_KMH, outdoor_kmh)[..., None] / 3.6
         model.set_topology(*places, velocities * speeds, indoors, los="random")
         paths = model(num_reports, 1 / _INTERVAL_S)
         responses = cir_to_ofdm_channel(tones, *paths, normalize=True)[:, 0, :, 0]

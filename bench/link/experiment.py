@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from sionna.phy import config
 
-from bench.data import SNR_DB
+from bench.shared.cells import SNR_DB
 from csifb_trainer import train
 
 from . import feedback

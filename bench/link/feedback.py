@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.feedback import SUBBAND, stream_of
+from bench.shared.cells import SUBBAND
 from csifb_kernel import Decoder, Encoder, Model
+from csifb_trainer import type2
 from csifb_trainer._channels.prediction import Prediction
-from csifb_trainer._evaluation import type2
 from csifb_trainer._evaluation.layers import leading_layers, repeated
+from tests.streaming import stream_of
 
 _LOSSES_SEED = 4
 
@@ -55,7 +56,7 @@ def streamed(model: Model, users: list[History], bits: int) -> np.ndarray:
 
 def standard(model: Model, users: list[History], bits: int) -> np.ndarray:
     """Type II, which takes only the panel from the model."""
-    return type2.round_trip(last_arrived(users), bits, 1, array=model.array, subband=SUBBAND)[:, 0]
+    return type2(last_arrived(users), bits, 1, array=model.array, subband=SUBBAND)[:, 0]
 
 
 # Each scheme's codec, and whether the predictor comes before it.

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from bench.data import SNR_DB
+from bench.shared.cells import SNR_DB
 
 from .intervals import mean
 from .points import LENGTHS, Case, Results, at

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.data import SNR_DB
+from bench.shared.cells import SNR_DB
 
 INDOOR_SHARES = {"mixed": 0.8, "driving": 0.0}  # of each cell's users
 BOUNDS = ("on_time", "perfect")

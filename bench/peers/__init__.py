@@ -1,1 +1,1 @@
-"""What users would pick instead of csifb."""
+"""How does csifb compare with what users would pick instead?"""

@@ -17,6 +17,6 @@ class TruncatedIdft:
     def _latents(self, channels: np.ndarray) -> np.ndarray:
         return (channels @ self._idft).reshape(len(channels), -1).view(np.float32)
 
-    def round_trip(self, channels: np.ndarray) -> np.ndarray:
+    def round_trip(self, channels: np.ndarray, _bits: int) -> np.ndarray:
         taps = np.ascontiguousarray(self._quantise(self._latents(channels)), np.float32).view(np.complex64)
         return taps.reshape(*channels.shape[:2], -1) @ self._idft.conj().T

@@ -3,14 +3,14 @@
 import numpy as np
 from sklearn.cluster import KMeans
 
-_MOST_POINTS = 5000
+MOST_POINTS = 5000
 
 
 class LatentQuantiser:
     """One codebook of 2**depth levels on the real line for each latent number."""
 
     def __init__(self, latents: np.ndarray, depth: int) -> None:
-        points = latents[:_MOST_POINTS]
+        points = latents[:MOST_POINTS]
         self._levels = [
             np.sort(
                 KMeans(min(2**depth, len(points)), n_init=1, random_state=0)

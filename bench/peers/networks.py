@@ -1,8 +1,7 @@
-"""The paper's two neural baselines, and their training. docs/comparison.md lists the guesses."""
+"""The paper's two neural baselines. docs/comparison.md lists the guesses."""
 
 import itertools
 import math
-import time
 
 import torch
 from torch import Tensor, nn
@@ -10,8 +9,6 @@ from torch import Tensor, nn
 from csifb_kernel import CsifbError
 
 LATENT_SIZE = 256
-BATCH_SIZE = 32
-LEARNING_RATE = 2e-3
 
 
 def _planes(channels: Tensor) -> Tensor:
@@ -30,16 +27,19 @@ class Autoencoder(nn.Module):
 
     def __init__(self, shape: tuple[int, int], latent_size: int = LATENT_SIZE) -> None:
         super().__init__()
-        if shape[0] % 32 or shape[1] % 32:
-            raise CsifbError(f"the autoencoder halves {shape} five times: use multiples of 32")
-        core = (self.WIDTHS[-1], shape[0] // 32, shape[1] // 32)
+        sizes = [shape]  # of each layer's input. An odd side is rounded up, as 80 is to 40, 20, 10, 5 and 3
+        for _ in self.WIDTHS[1:]:
+            sizes.append(tuple((side + 1) // 2 for side in sizes[-1]))
+        core = (self.WIDTHS[-1], *sizes[-1])
         self.encoder = nn.Sequential()
         for before, after in itertools.pairwise(self.WIDTHS):
             self.encoder.extend([nn.Conv2d(before, after, 3, 2, 1), nn.BatchNorm2d(after), nn.ReLU()])
         self.encoder.extend([nn.Flatten(), nn.Linear(math.prod(core), latent_size), nn.Tanh()])
         self.decoder = nn.Sequential(nn.Linear(latent_size, math.prod(core)), nn.Unflatten(1, core))
-        for before, after in itertools.pairwise((core[0], *self.WIDTHS[:0:-1])):
-            double = nn.ConvTranspose2d(before, after, 3, 2, 1, output_padding=1)
+        widths = itertools.pairwise((core[0], *self.WIDTHS[:0:-1]))
+        for (before, after), size in zip(widths, sizes[-2::-1], strict=True):
+            padding = tuple(1 - side % 2 for side in size)
+            double = nn.ConvTranspose2d(before, after, 3, 2, 1, output_padding=padding)
             self.decoder.extend([double, nn.BatchNorm2d(after), nn.ReLU()])
         self.decoder.append(nn.Conv2d(self.WIDTHS[1], 2, 3, padding=1))
 
@@ -60,6 +60,8 @@ class CsiNetPro(nn.Module):
 
     def __init__(self, shape: tuple[int, int], latent_size: int = LATENT_SIZE) -> None:
         super().__init__()
+        if shape[1] < self.NUM_TAPS:
+            raise CsifbError(f"CsiNetPro keeps {self.NUM_TAPS} delay taps: use at least as many subcarriers")
         self.num_subcarriers = shape[1]
         # No entry of a unit-power channel exceeds this, so the final tanh can reach them all.
         self.peak = math.sqrt(math.prod(shape))
@@ -89,23 +91,3 @@ class CsiNetPro(nn.Module):
 
 Network = Autoencoder | CsiNetPro
 NETWORKS: dict[str, type[Network]] = {"autoencoder": Autoencoder, "csinetpro": CsiNetPro}
-
-
-def fit(network: Network, noisy: Tensor, seconds: float) -> float:
-    """Minimise the squared error with Adam for a fixed time. Returns the epochs that fitted in."""
-    network.to(memory_format=torch.channels_last)  # 1.5 times faster on a CPU
-    optimiser = torch.optim.Adam(network.parameters())
-    network.train()
-    start, steps = time.monotonic(), 0
-    while (spent := (time.monotonic() - start) / seconds) < 1:
-        optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 + math.cos(math.pi * spent)) / 2
-        # A common phase gives an equally likely channel, which stretches a small training set.
-        phase = torch.exp(2j * math.pi * torch.rand(BATCH_SIZE, 1, 1))
-        batch = noisy[torch.randint(len(noisy), (BATCH_SIZE,))] * phase
-        error = torch.view_as_real(network.decode(network.encode(batch)) - batch)
-        optimiser.zero_grad()
-        error.square().mean().backward()
-        optimiser.step()
-        steps += 1
-    network.eval()
-    return steps * BATCH_SIZE / len(noisy)

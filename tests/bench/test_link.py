@@ -1,5 +1,6 @@
 """The link benchmark's parts that need Sionna, and the example for its users."""
 
+# ruff: noqa: E402 - the imports that need Sionna follow the check for it
 import json
 import re
 from argparse import Namespace
@@ -9,13 +10,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-pytest.importorskip("sionna", reason="needs the link extra")
+from tests.support import import_extra
+
+import_extra("sionna")
 
 import torch
 from sionna.phy import config
 
-from bench.link import __main__ as command
 from bench.link import cell, feedback
+from bench.link import link as command
 from bench.link.downlink import NUM_USERS, Downlink
 from bench.link.points import INDOOR_SHARES
 from csifb_trainer._evaluation import type2

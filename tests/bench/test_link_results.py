@@ -5,8 +5,8 @@ from argparse import Namespace
 import numpy as np
 import pytest
 
-from bench.link import __main__ as command
 from bench.link import intervals, plot, tables
+from bench.link import link as command
 from bench.link.points import LENGTHS, SWEEP, Case
 from csifb_kernel import CsifbError
 from csifb_trainer._evaluation import type2

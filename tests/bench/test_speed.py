@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bench import base_station, ranks, release
-from bench.figures import figure, is_missed
 from bench.peers import fixed_klt
-from bench.remote import process
-from bench.timing import codec_calls, race
+from bench.quality import ranks
+from bench.shared.output import figure, is_missed
+from bench.shared.remote import process
+from bench.shared.timing import codec_calls, race
+from bench.speed import base_station, probes, release
 from csifb_kernel import CsifbError, Decoder, Encoder, Model
 from csifb_trainer import simulate
 from csifb_trainer._evaluation.layers import leading_layers, squared_cosines
@@ -65,11 +66,12 @@ def test_every_ue_of_the_base_station_gets_its_reports_in_order(monkeypatch, num
 
 
 def test_timed_calls_have_the_rank(monkeypatch):
-    channels = simulate(2, array=ARRAY, num_subcarriers=SUBCARRIERS, ue_antennas=2)
-    calls, seen = codec_calls(trained(**KINDS["precoder"]), channels, 120, rank=2), []
+    channels, seen = simulate(2, array=ARRAY, num_subcarriers=SUBCARRIERS, ue_antennas=2), []
     for side, method in ((Encoder, "encode_into"), (Decoder, "decode_into")):
         monkeypatch.setattr(side, method, lambda _, data, bits, out, rank: seen.append((out.shape[0], rank)))
-    for call in calls:
+    calls = codec_calls(trained(**KINDS["precoder"]), channels, 120, rank=2)
+    seen.clear()
+    for call in calls.values():
         call()
     assert seen == [(15, 2), (2, 2)]
 
@@ -80,18 +82,23 @@ def test_an_unknown_revision_is_refused(revision, tmp_path):
         release._unpack(revision, tmp_path)
 
 
-def test_floors_hold_only_against_their_release_and_missing_features_are_skipped():
-    times = {(what, "old"): np.full(9, 10.0) for what in release._CASES}
-    times |= {(what, "today"): np.full(9, 9.0) for what in release._CASES}
-    times["predictor", "today"] = np.full(9, 16.0)
-    missed = [row for row in release._latency_figures(times, True) if is_missed(row)]
-    assert [(row["what"].split(",")[0], row["measured"]) for row in missed] == [
-        ("rank 1 encode", "1.11x"),
-        ("small rank 1 encode", "1.11x"),
-        ("predictor over the revision's rank 2 encode", "1.60"),
-    ]
-    without_ranks = {key: us for key, us in times.items() if key[0].startswith(("pca", "adaptive"))}
-    assert [row["floor"] for row in release._latency_figures(without_ranks, False)] == [""] * 8
+def test_each_version_is_timed_with_its_own_model(tmp_path):
+    def call(_, model, *what):
+        return [{".old": 3e-6, ".today": 2e-6}[model.suffix]] * 9
+
+    rows = list(release._time({"old": call, "today": call}, release._CASES, tmp_path, 0))
+    assert [row["call"] for row in rows] == list(release._CASES)
+    assert {(row["as fast"], row["p50 us"], row["p99 us"]) for row in rows} == {("1.50x", "2.0", "-")}
+
+
+def test_what_a_revision_lacks_is_skipped(monkeypatch):
+    def possible():
+        return [what for what, case in release._CASES.items() if probes.can_do(case.side, case.rank)]
+
+    assert possible() == list(release._CASES)
+    monkeypatch.setattr(probes, "csifb_kernel", object)
+    monkeypatch.setattr(probes, "Model", object)
+    assert possible() == ["pca encode", "pca decode", "adaptive encode", "adaptive decode"]
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,10 @@ import argparse
 import numpy as np
 import pytest
 
-from bench import precoder, quality, streams
-from bench.data import Cell, like_nr, load_cell, simulated_cell
+from bench.__main__ import run
+from bench.peers import precoder
+from bench.quality import quality, streams
+from bench.shared.cells import Cell, like_nr, load_cell, simulated_cell
 from csifb_kernel import CsifbError, Encoder
 from tests.support import ARRAY, KINDS, downlink, trained, uplink
 
@@ -43,3 +45,17 @@ def test_a_chain_ends_at_each_report_that_stands_alone():
     model = trained(**KINDS["adaptive"])
     ue = Encoder(model).stream(refresh=5)
     assert streams._longest_chain(model, [ue.encode(downlink()[0], 40) for _ in range(12)], 40, None) == 5
+
+
+def test_cost2100_scores_both_codecs_on_stored_sets_and_never_on_simulated_ones(tmp_path, capsys):
+    np.save(tmp_path / "cost_train.npy", uplink((32, 1), 4, 100))
+    np.save(tmp_path / "cost_test.npy", downlink((32, 1), 4, 10))
+    run("cost2100", "--sets", str(tmp_path))
+    rows = {
+        name: list(map(float, cells))
+        for name, *cells in map(str.split, capsys.readouterr().out.splitlines()[-2:])
+    }
+    assert list(rows) == ["pca", "adaptive"]
+    assert all(errors[-1] < errors[0] < 0 for errors in rows.values())
+    with pytest.raises(SystemExit, match="give --sets"):
+        run("cost2100")

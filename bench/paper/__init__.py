@@ -1,0 +1,1 @@
+"""Does `pca` reproduce the paper?"""

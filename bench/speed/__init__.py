@@ -1,0 +1,1 @@
+"""How fast is csifb, and how much memory does it take?"""

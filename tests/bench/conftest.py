@@ -1,0 +1,1 @@
+from tests.exports import export, exports  # noqa: F401 - fixtures
