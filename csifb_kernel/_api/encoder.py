@@ -42,6 +42,7 @@ class Encoder(Endpoint):
     def __init__(self, model: Model, *, path: PathChoice = "auto") -> None:
         super().__init__(model, path, lambda codec: codec.encoder(path))
         self._encode_rows = bind(kernels.encode_rows, self._idle[0], None, *kernels.ENCODING[1:])
+        self._encode_in_stream: Any = None  # compiled for the first stream
         if self._max_rank:
             self._choose_rank = bind(kernels.choose_rank, self._idle[0], REPORTS[0], 0, 0.0, 0)
 
@@ -137,9 +138,10 @@ class Encoder(Endpoint):
         return jitted_pair(jitted.encode, state, REPORTS[0, 0], 0, PAYLOADS[0])
 
     def _compile_streams(self) -> None:
-        state = self._borrow()
-        self._encode_in_stream = bind(kernels.encode_rows, state, *kernels.ENCODING)
-        self._idle.append(state)
+        if self._encode_in_stream is None:
+            state = self._borrow()
+            self._encode_in_stream = bind(kernels.encode_rows, state, *kernels.ENCODING)
+            self._idle.append(state)
 
     def _encode(self, memory: StreamMemory | None, h: ArrayLike, bits: int, rank: int | None) -> bytes:
         out = np.empty(payload_size(self._as_request(bits, rank)[0]), UINT8)

@@ -19,7 +19,7 @@ from .._format.geometry import MAX_RANK, payload_size
 from .._prediction.entry import reset, skip
 from .._statuses import BAD_BUFFER, BAD_SHAPE, BAD_TARGET, NO_SNR, OK
 from . import kernels
-from .arrays import UINT8, as_complex64, as_numbers, as_snr_db, is_complex64
+from .arrays import UINT8, as_complex64, as_numbers, as_snr_db
 from .endpoint import Endpoint
 from .jitted import array_check, report_shape
 from .kernels import NO_MEMORY, PAYLOADS, REPORTS
@@ -188,9 +188,8 @@ class Reporter(PerUser[_Memory]):
         out = np.empty(payload_size(bits), UINT8)
         state, (stream, predictor) = encoder._borrow(), self._memory
         try:
-            channel = array if self._is_ranked else array[None]
-            if not is_complex64(channel, 3):
-                channel = as_complex64(channel[None], state.tree.kernel.input)[0]
+            reports = array[None] if self._is_ranked else array[None, None]
+            channel = as_complex64(reports, state.tree.kernel.input)[0]
             status, sent, layers, error = self._report(
                 state, stream, predictor, channel, bits, wanted, snr, target, out, sinr_db
             )

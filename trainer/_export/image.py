@@ -23,6 +23,7 @@ IMAGES = tuple(f"{side}.tables" for side in SIDES)
 _ALIGNMENT = 64
 _MAGIC = b"CSIFBIMG"
 _SEAL = struct.Struct("<8s32s3Q")  # the magic, the build, the size and two sums
+_FINGERPRINT_BYTES = 32
 NUM_FACTS = 16 + 2 * MAX_UE_ANTENNAS
 _NUMBER, _IN_TABLES, _IN_SCRATCH = range(3)
 
@@ -53,6 +54,11 @@ def write_places(places: Places, grid: Grid | None, out: np.ndarray) -> None:
     if grid is not None:
         for index in range(MAX_UE_ANTENNAS):
             out[16 + 2 * index], out[17 + 2 * index] = memory_sizes(grid, index + 1)
+
+
+def read_places(image: bytes) -> Places:
+    facts = np.frombuffer(image, "<i8", NUM_FACTS, _SEAL.size + _FINGERPRINT_BYTES)
+    return Places(*facts[10:16].tolist())
 
 
 class _Region:
@@ -95,7 +101,7 @@ def _image(model: Model, side: str, build: str) -> bytes:
     words = [places.get(id(leaf), (as_word(leaf), _NUMBER)) for leaf in leaves((state, grid))]
     values, kinds = zip(*words, strict=True)
     facts = np.zeros(NUM_FACTS, "<i8")
-    head_bytes = _SEAL.size + len(model.fingerprint) + facts.nbytes + 9 * len(words)
+    head_bytes = _SEAL.size + _FINGERPRINT_BYTES + facts.nbytes + 9 * len(words)
     tables_at, input_at = (
         round_up(head_bytes, _ALIGNMENT),
         scratch.offsets[id(state.kernel.input)] if grid else 0,

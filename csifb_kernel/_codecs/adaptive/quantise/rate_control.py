@@ -85,7 +85,8 @@ def _fitting_offset(
 
 @inline
 def _are_enough(passes: int, job: Job) -> bool:
-    if job.first > 0:
+    has_anchors = job.first > 0
+    if has_anchors:
         return passes * job.bits * job.bits >= _BITS_FOR_ONE_PASS * _BITS_FOR_ONE_PASS
     return passes * job.bits > _BITS_OF_EFFORT
 
