@@ -8,11 +8,10 @@ import numpy as np
 from ...._compute.jit import inline, kernel, loop_kernel
 from ...._compute.simd.vector import LANES, at
 from ...._compute.structs.arena import Room, take
-from ...._compute.structs.buffers import round_up
 from ...._compute.structs.packing import flat
 from ...._format.reader import Reader, integer
 from ...._format.sections import TABLE, U8, Section, parse_array, parse_table, read
-from ..transform.classes import MOST_ATTENUATION, Axis, first_profile, variance_of
+from ..transform.classes import MOST_ATTENUATION, Axis, first_profile, precision_at, variance_of
 from .bases import HALF_ROOT_2, StoredBases, bases_work_bytes, parse_bases, read_bases
 
 _MOST_CLASS_BITS = 6
@@ -102,15 +101,14 @@ def _fill_precisions(axis: Axis, water: float, inverses: np.ndarray) -> None:
                 for place in range(size):
                     product = at(bases, row * size + place).conjugate() * at(bases, column * size + place)
                     entry += product * at(inverses, place)
-                axis.precisions[choice, index], index = (
-                    entry * ((1 + (column < row)) / (1 + axis.is_real)),
-                    index + 1,
-                )
+                weight = (1 + (column < row)) / (1 + axis.is_real)
+                axis.precisions[precision_at(axis, choice, index)] = entry * weight
+                index += 1
 
 
 @inline
-def _triangle_size(size: int) -> int:
-    return round_up(size * (size + 1) // 2, LANES)
+def _count_precisions(count: int, size: int) -> int:
+    return count * size * (size + 1) // 2 + LANES
 
 
 @kernel
@@ -120,7 +118,7 @@ def new_axis(
     count, size, _ = stored.bases.shape
     bases = take(room, stored.bases.shape, np.complex64)
     attenuations = take(room, (stored.num_profiles, count, stored.length), np.uint8)
-    precisions = take(room, (count * encoding, _triangle_size(size)), np.complex64)
+    precisions = take(room, (_count_precisions(count, size) * encoding,), np.complex64)
     constants, numbers = take(room, (count * encoding,), np.float64), read(data, stored.attenuations, work)
     is_real = _fill_classes(
         stored, read_bases(data, stored.bases, work), numbers, not encoding, flat(bases), flat(attenuations)
@@ -135,7 +133,9 @@ def new_axis(
 def axis_bytes(stored: StoredAxis, encoding: bool) -> tuple[int, int]:
     """What `new_axis` takes of its two rooms."""
     (count, size, _), num_attenuations = stored.bases.shape, stored.attenuations.size
-    tables = 8 * count * (size * size + (_triangle_size(size) + 1) * encoding) + num_attenuations
+    tables = (
+        8 * (count * size * size + (_count_precisions(count, size) + count) * encoding) + num_attenuations
+    )
     return tables, bases_work_bytes(stored.bases) + 4 * (num_attenuations + stored.length) + 8 * size
 
 

@@ -46,7 +46,7 @@ from ...._compute.structs.arena import Room, take, take_complex
 from ...._compute.structs.buffers import round_up
 from ...._dsp.products import Window, clear, window_of
 from .estimate import Estimate
-from .tridiagonal import SEEDS, Tridiagonal, find_eigenvalues, find_eigenvector, new_tridiagonal
+from .tridiagonal import SEEDS, Tridiagonal, find_eigenvalues, find_eigenvectors, new_tridiagonal
 
 # Added at each step, so that one which finds nothing new still moves on to a new direction.
 _NUDGE = 1e-6
@@ -107,7 +107,7 @@ class Lanczos(NamedTuple):
     left: np.ndarray
     right: np.ndarray
     matrix: Tridiagonal
-    eigenvalues: np.ndarray  # [mode, lane]
+    eigenvalues: np.ndarray  # [pair of modes, lane]
 
 
 @inline
@@ -121,8 +121,9 @@ def new_lanczos(room: Room, own: Room, subband: int, num_antennas: int, width: i
     band, basis = take_complex(room, num_antennas * width * LANES), take_complex(room, steps * width * LANES)
     left, right = take_complex(room, max(num_antennas, steps) * LANES), take_complex(room, width * LANES)
     gram = take_complex(room, min(width, 2 * steps) ** 2 * LANES)
-    matrix = new_tridiagonal(own, steps, max_rank)
-    return Lanczos(subband, band, gram, basis, left, right, matrix, take_complex(own, max_rank * LANES))
+    num_pairs = (max_rank + 1) // 2
+    matrix = new_tridiagonal(own, steps, num_pairs)
+    return Lanczos(subband, band, gram, basis, left, right, matrix, take_complex(own, num_pairs * LANES))
 
 
 @kernel
@@ -336,6 +337,11 @@ def _tridiagonalise(work: Lanczos, band: _Matrix, steps: int, shrink: Vector) ->
             store(right, index, load(basis, following + index) - load(right, index))
 
 
+@inline
+def _part_of(pair: Vector, which: int, factor: Vector) -> Vector:
+    return times_imag(factor, pair) if which else times_real(factor, pair)
+
+
 @kernel
 def _decompose(work: Lanczos, band: _Matrix, taper: float, whole: Vector, first: int, modes: Modes) -> float:
     """Write the strengths and receivers of the subbands from the `first` on, whose energies are `whole`.
@@ -347,22 +353,25 @@ def _decompose(work: Lanczos, band: _Matrix, taper: float, whole: Vector, first:
     steps = min(_count_steps(modes.num_modes), width)
     _start(band, inverse_root(whole), work.right)
     _tridiagonalise(work, band, steps, divide_parts(both(1.0), whole + both(TINY)))
-    find_eigenvalues(work.matrix, steps, modes.num_modes, work.eigenvalues)
-    rest, value, untaper = whole, zero(), 1.0  # a tapered UE antenna is a mode of its own
+    find_eigenvalues(work.matrix, steps, (modes.num_modes + 1) // 2, work.eigenvalues)
+    rest, values, value, untaper = whole, zero(), zero(), 1.0  # a tapered UE antenna is a mode of its own
     for mode in range(modes.num_modes):
-        value = find_eigenvector(work.matrix, steps, mode, load(work.eigenvalues, mode * LANES))
+        pair = mode // 2
+        if mode % 2 == 0:
+            values = find_eigenvectors(work.matrix, steps, pair, load(work.eigenvalues, pair * LANES))
+        value = _part_of(values, mode % 2, both(1.0))
         store(out.strengths, strength_at(modes, first, mode), times_parts(value, whole) * untaper)
         rest, untaper, start = (
             rest - times_parts(value, whole),
             untaper / taper**2,
             receiver_at(modes, first, mode),
         )
-        for index in range(0, band.row_stride, LANES):
-            combined = zero()
-            for step in range(steps if index < width * LANES else 0):
-                weight = load(work.matrix.vectors, (mode * steps + step) * LANES)
-                combined += times_parts(load(work.basis, step * width * LANES + index), weight)
-            store(out.receivers, start + index, combined)
+        for step in range(0, steps * LANES, LANES):
+            weights = load(work.matrix.vectors, pair * steps * LANES + step)
+            store(work.left, step, _part_of(weights, mode % 2, fill(1.0, 0.0)))
+        steps_taken = _Matrix(work.basis, LANES, width * LANES, width, steps)
+        _product(steps_taken, 1.0, Window(work.left, 0, LANES), out.receivers, start)
+        clear(out.receivers, start + width * LANES, start + band.row_stride)
     store(out.strengths, strength_at(modes, first, modes.num_modes), larger_parts(rest, zero()))
     return total(times_parts(value, whole)).real / (total(whole).real + TINY)
 

@@ -109,6 +109,13 @@ def _invert(matrix: np.ndarray, size: int) -> None:
             )
 
 
+@inline
+def _geometric_mean(product: float, log_of_rest: float, count: int) -> float:
+    if count == 4 and not log_of_rest:  # NR's usual subband needs no logarithm
+        return math.sqrt(math.sqrt(product))
+    return math.exp((log_of_rest + math.log(product)) / count)
+
+
 @kernel
 def find_sinr(
     modes: Modes, decoded: Window, rank: int, snr: float, work: SinrScratch, out: np.ndarray
@@ -133,5 +140,5 @@ def find_sinr(
             count = min(modes.num_subcarriers - subband * modes.subband, modes.subband)
             for layer in range(rank):
                 place = layer * LANES + subband - first
-                rate = -(at(logs, place) + math.log(at(products, place))) / count
-                out[subband, layer] = 10 / math.log(10) * math.log(max(math.exp(rate) - 1, _LEAST_SINR))
+                sinr = 1 / _geometric_mean(at(products, place), at(logs, place), count) - 1
+                out[subband, layer] = 10 / math.log(10) * math.log(np.float32(max(sinr, _LEAST_SINR)))

@@ -1,6 +1,7 @@
 """The leading eigenvectors of a real symmetric tridiagonal matrix, a different one in each lane.
 
-Every number stands in both parts of its lane. Eigenvalues must lie from 0 to 1. No loop waits for
+The matrix stands in both parts of its lane. Its eigenvalues and eigenvectors come in *pairs*, the larger in
+the real part and the next in the imaginary part. Eigenvalues must lie from 0 to 1. No loop waits for
 convergence, so the time is fixed.
 """
 
@@ -8,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._compute.jit import kernel
+from ...._compute.jit import inline, kernel
 from ...._compute.simd.lanes import (
+    TINY,
     both,
+    conjugate,
     divide_parts,
     fill,
     inverse_root,
@@ -48,93 +51,110 @@ class Tridiagonal(NamedTuple):
     diagonal: np.ndarray  # [row, lane]
     couplings: np.ndarray  # of each row to the one before; the first is zero
     pivots: np.ndarray  # their inverses
-    vectors: np.ndarray  # [order, row, lane]
+    vectors: np.ndarray  # [pair, row, lane]
 
 
 @kernel
-def new_tridiagonal(room: Room, size: int, count: int) -> Tridiagonal:
+def new_tridiagonal(room: Room, size: int, num_pairs: int) -> Tridiagonal:
     lines = take(room, (3, round_up(size * LANES, LINE)), np.complex64)
-    return Tridiagonal(lines[0], lines[1], lines[2], take_complex(room, count * size * LANES))
+    return Tridiagonal(lines[0], lines[1], lines[2], take_complex(room, num_pairs * size * LANES))
 
 
 @kernel
-def find_eigenvalues(matrix: Tridiagonal, size: int, count: int, out: np.ndarray) -> None:
-    """The `count` largest, by bisection on a log scale, with one in each part of a lane.
+def find_eigenvalues(matrix: Tridiagonal, size: int, num_pairs: int, out: np.ndarray) -> None:
+    """The largest, by bisection on a log scale.
 
     By Sturm's theorem, the minors of I - T / guess change sign once for each eigenvalue above the guess.
     """
     if size == 2:  # which has a formula
-        first, second, coupling = (
-            load(matrix.diagonal, 0),
-            load(matrix.diagonal, LANES),
-            load(matrix.couplings, LANES),
-        )
-        middle, gap = (first + second) * 0.5, (first - second) * 0.5
+        first, second = load(matrix.diagonal, 0), load(matrix.diagonal, LANES)
+        middle, gap, coupling = (first + second) * 0.5, (first - second) * 0.5, load(matrix.couplings, LANES)
         radius = root_parts(times_parts(gap, gap) + times_parts(coupling, coupling))
-        for order in range(count):
-            store(out, order * LANES, (middle + radius * (1.0 - 2 * order)) * _NEAR_MISS)
+        store(out, 0, (middle + conjugate(radius)) * _NEAR_MISS)
         return
-    for order in range(0, count, 2):
-        inverse = both(1 / _FIRST_GUESS)
-        for factor in _FACTORS:
-            before, minor, was_negative, missing = zero(), both(1.0), zero(), fill(order + 0.5, order + 1.5)
+    for pair in range(num_pairs):
+        store(out, pair * LANES, both(1 / _FIRST_GUESS))
+    for factor in _FACTORS:
+        for pair in range(num_pairs):  # in turns, so that one runs while the other waits
+            inverse, missing = load(out, pair * LANES), fill(2 * pair + 0.5, 2 * pair + 1.5)
+            before, minor, was_negative = zero(), both(1.0), zero()
             for row in range(0, size * LANES, LANES):
                 coupling = times_parts(load(matrix.couplings, row), inverse)
                 pivot = both(1.0) - times_parts(load(matrix.diagonal, row), inverse)
-                before, minor = (
-                    minor,
-                    times_parts(pivot, minor) - times_parts(times_parts(coupling, coupling), before),
-                )
+                coupled = times_parts(times_parts(coupling, coupling), before)
+                before, minor = minor, times_parts(pivot, minor) - coupled
                 change = negative_parts(minor) - was_negative  # a minor of exactly 0 counts as positive
                 missing, was_negative = missing - times_parts(change, change), was_negative + change
-            inverse = times_parts(inverse, both(factor) + negative_parts(missing) * (1 / factor - factor))
-        values = divide_parts(both(1.0), inverse)
-        store(out, order * LANES, times_real(both(1.0), values))
-        if order + 1 < count:
-            store(out, (order + 1) * LANES, times_imag(both(1.0), values))
+            step = both(factor) + negative_parts(missing) * (1 / factor - factor)
+            store(out, pair * LANES, times_parts(inverse, step))
+    for pair in range(num_pairs):
+        store(out, pair * LANES, divide_parts(both(1.0), load(out, pair * LANES)))
+
+
+@inline
+def _solve(matrix: Tridiagonal, start: int, length: int) -> None:
+    """Replace the pair at `start` with (T - shift)^-1 times it, from the pivots."""
+    vectors, entry = matrix.vectors, zero()
+    for row in range(0, length, LANES):
+        entry = load(vectors, start + row) - times_parts(load(matrix.couplings, row), entry)
+        entry = times_parts(entry, load(matrix.pivots, row))
+        store(vectors, start + row, entry)
+    for row in range(length - 2 * LANES, -1, -LANES):
+        factor = times_parts(load(matrix.couplings, row + LANES), load(matrix.pivots, row))
+        entry = load(vectors, start + row) - times_parts(factor, entry)
+        store(vectors, start + row, entry)
+
+
+@inline
+def _orthonormalise(vectors: np.ndarray, start: int, length: int) -> None:
+    """Gram-Schmidt on the pair at `start`, against the pairs before it and then within itself."""
+    for other in range(0, start, length):
+        with_real = with_imag = zero()
+        for row in range(0, length, LANES):
+            own, earlier = load(vectors, start + row), load(vectors, other + row)
+            with_real, with_imag = with_real + times_real(own, earlier), with_imag + times_imag(own, earlier)
+        for row in range(0, length, LANES):
+            along = times_real(with_real, load(vectors, other + row))
+            along += times_imag(with_imag, load(vectors, other + row))
+            store(vectors, start + row, load(vectors, start + row) - along)
+    overlaps = energies = zero()
+    for row in range(start, start + length, LANES):
+        overlaps += times_real(load(vectors, row), load(vectors, row))
+    shares = divide_parts(times_parts(overlaps, fill(0.0, 1.0)), times_real(both(1.0), overlaps) + both(TINY))
+    for row in range(start, start + length, LANES):
+        rest = load(vectors, row) - times_real(shares, load(vectors, row))
+        store(vectors, row, rest)
+        energies += times_parts(rest, rest)
+    scales = inverse_root(energies)
+    for row in range(start, start + length, LANES):
+        store(vectors, row, times_parts(load(vectors, row), scales))
 
 
 @kernel
-def find_eigenvector(matrix: Tridiagonal, size: int, order: int, value: Vector) -> Vector:
+def find_eigenvectors(matrix: Tridiagonal, size: int, pair: int, values: Vector) -> Vector:
     """By inverse iteration, orthogonal to the earlier ones even if their eigenvalues are equal.
 
-    Returns the eigenvalue again, as the vector's Rayleigh quotient, which is more exact.
+    Returns the eigenvalues again, as the vectors' Rayleigh quotients, which are more exact.
     """
     inverse, length = zero(), size * LANES
-    vectors, start = matrix.vectors, order * length
+    vectors, start = matrix.vectors, pair * length
     for row in range(0, length, LANES):
         coupling = load(matrix.couplings, row)
-        pivot = load(matrix.diagonal, row) - value - times_parts(times_parts(coupling, coupling), inverse)
+        pivot = load(matrix.diagonal, row) - values - times_parts(times_parts(coupling, coupling), inverse)
         sign = both(1.0) - negative_parts(pivot) * 2.0
         inverse = divide_parts(sign, larger_parts(times_parts(sign, pivot), both(_LEAST_PIVOT)))
         store(matrix.pivots, row, inverse)
         # The first eigenvector has no negative entry, so a positive start cannot miss it.
-        store(vectors, start + row, both(at(SEEDS, order * size + row // LANES).real + (0 if order else 1.5)))
-    for _ in range(_INVERSE_ITERATIONS):
-        entry = zero()
-        for row in range(0, length, LANES):
-            entry = load(vectors, start + row) - times_parts(load(matrix.couplings, row), entry)
-            entry = times_parts(entry, load(matrix.pivots, row))
-            store(vectors, start + row, entry)
-        for row in range(length - 2 * LANES, -1, -LANES):
-            factor = times_parts(load(matrix.couplings, row + LANES), load(matrix.pivots, row))
-            entry = load(vectors, start + row) - times_parts(factor, entry)
-            store(vectors, start + row, entry)
-        # The last round, against the vector itself, normalises it.
-        for other in range(0, start + 1, length):
-            overlap = zero()
-            for row in range(0, length, LANES):
-                overlap += times_parts(load(vectors, other + row), load(vectors, start + row))
-            keep, remove = (inverse_root(overlap), zero()) if other == start else (both(1.0), overlap)
-            for row in range(0, length, LANES):
-                kept = times_parts(load(vectors, start + row), keep)
-                store(vectors, start + row, kept - times_parts(load(vectors, other + row), remove))
-    quotient, before = zero(), zero()
-    for row in range(0, length, LANES):
-        entry = load(vectors, start + row)
-        image = (
-            times_parts(load(matrix.diagonal, row), entry)
-            + times_parts(load(matrix.couplings, row), before) * 2.0
+        seed = 2 * pair * size + row // LANES
+        store(
+            vectors, start + row, fill(at(SEEDS, seed).real + 1.5 * (pair == 0), at(SEEDS, seed + size).real)
         )
-        quotient, before = quotient + times_parts(entry, image), entry
-    return quotient
+    for _ in range(_INVERSE_ITERATIONS):
+        _solve(matrix, start, length)
+        _orthonormalise(vectors, start, length)
+    quotients, before = zero(), zero()
+    for row in range(0, length, LANES):
+        entry, coupled = load(vectors, start + row), times_parts(load(matrix.couplings, row), before)
+        quotients += times_parts(entry, times_parts(load(matrix.diagonal, row), entry) + coupled * 2.0)
+        before = entry
+    return quotients

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._compute.jit import inline, keep_apart, kernel
-from ...._compute.simd.lanes import add_parts
-from ...._compute.simd.vector import LANES, at, load, times_parts, total, zero
+from ...._compute.simd.lanes import add_parts, load_repeated
+from ...._compute.simd.vector import LANES, at, load, store, times_parts, zero
 from .side_info import Rates, penalty
 
 MOST_ATTENUATION = 127
@@ -34,33 +34,41 @@ class Axis(NamedTuple):
     is_transposed: bool  # B^T, in a decoder
     is_real: bool  # then each number stands in both parts. Only the delay axis may be
     attenuations: np.ndarray  # [profile, class, length]: -4 log2 of each direction's share of the energy
-    precisions: np.ndarray  # [class, lower triangle]; only an encoder has these
+    precisions: np.ndarray  # at `precision_at`, with a vector of padding. Only an encoder has these
     constants: np.ndarray
 
 
+@inline
+def precision_at(axis: Axis, choice: int, entry: int) -> int:
+    """Of a class's lower triangle. Each class has a lane, so that no sum runs across a vector."""
+    (count, size, _), lane = axis.bases.shape, choice % LANES
+    return (choice - lane) * (size * (size + 1) // 2) + entry * min(count, LANES) + lane
+
+
 @kernel
-def best_class(axis: Axis, rates: Rates, field: int, triangle: np.ndarray, noise: float) -> int:
+def best_class(
+    axis: Axis, rates: Rates, field: int, triangle: np.ndarray, noise: float, misfits: np.ndarray
+) -> int:
     """The class with the least misfit + lambda * cost, for a covariance whose trace includes `noise`."""
     keep_apart()
-    size, length = axis.bases.shape[1], axis.precisions.shape[1]
-    trace = 0.0
+    count, size, _ = axis.bases.shape
+    trace, width = 0.0, min(count, LANES)
     for row in range(size):
         trace += at(triangle, row * (row + 3) // 2).real
     noise = min(noise, 0.9 * trace)
     for row in range(size):
         triangle[row * (row + 3) // 2] -= noise / size
     best, least = 0, np.inf
-    for candidate in range(len(axis.bases)):
-        cost = penalty(rates, field, candidate)
-        if cost == np.inf:
-            continue
-        sums = others = zero()  # two, so that neither waits for the last addition
-        for index in range(0, length, LANES):
-            product = times_parts(load(axis.precisions, candidate * length + index), load(triangle, index))
-            sums, others = others, sums + product
-        misfit = total(add_parts(sums + others)).real + (at(axis.constants, candidate) + cost) * (
-            trace - noise
-        )
-        if misfit < least:
-            best, least = candidate, misfit
+    for first in range(0, count * (count > 1), LANES):
+        sums = second = third = fourth = zero()  # four, so that none waits for the last addition
+        for entry in range(size * (size + 1) // 2):
+            precisions = load(axis.precisions, precision_at(axis, first, entry))
+            product = times_parts(precisions, load_repeated(triangle, entry))
+            sums, second, third, fourth = second, third, fourth, sums + product
+        store(misfits, 0, add_parts((sums + second) + (third + fourth)))
+        for choice in range(first, first + width):
+            fixed = at(axis.constants, choice) + penalty(rates, field, choice)
+            misfit = at(misfits, choice - first).real + fixed * (trace - noise)
+            if misfit < least:
+                best, least = choice, misfit
     return best

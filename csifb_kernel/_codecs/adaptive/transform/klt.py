@@ -93,14 +93,14 @@ def choose_classes(
 ) -> Classes:
     """It starts from the `covariance_along_x`, and overwrites it. `noise` is the energy in one entry."""
     all_noise, head = noise * (tensor.num_rows * tensor.width), axes.delay.bases.shape[1]
-    x_class = best_class(axes.x, rates, X_CLASS, covariance, all_noise)
+    x_class = best_class(axes.x, rates, X_CLASS, covariance, all_noise, work.square)
     _panel_covariance(axes.y.bases.shape[1], tensor, tensor.width, covariance)
-    y_class = best_class(axes.y, rates, Y_CLASS, covariance, all_noise)
+    y_class = best_class(axes.y, rates, Y_CLASS, covariance, all_noise, work.square)
     _delay_covariance(axes.delay, tensor, work, covariance)
     return (
         x_class,
         y_class,
-        best_class(axes.delay, rates, DELAY_CLASS, covariance, noise * tensor.num_rows * head),
+        best_class(axes.delay, rates, DELAY_CLASS, covariance, noise * tensor.num_rows * head, work.square),
     )
 
 
