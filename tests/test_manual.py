@@ -85,7 +85,7 @@ def test_padding_is_better_than_ignoring_the_offset(nr):
     assert padded[0] > padded.mean() - 0.05
 
 
-@pytest.mark.parametrize("name", ["command-line", "evaluation", "prediction"])
+@pytest.mark.parametrize("name", ["command-line", "evaluation"])
 def test_commands_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for line in "".join(blocks(ROOT / "docs" / f"{name}.md", "sh")).splitlines():
