@@ -91,7 +91,7 @@ def evaluate(
     if report is not None:
         from .report import write_report  # Matplotlib takes half a second to import
 
-        source, inputs = (file.name, [file]) if file else ("an array", [])
+        source, inputs = (file.name, [file]) if file else ("the given channels", [])
         write_report(as_path(report), evaluation, name_of(model), source, inputs)
     # By way of JSON, tuples become lists, and NumPy's numbers Python's.
     return dict(json.loads(json.dumps(evaluation.summary(), default=lambda number: number.item())))
