@@ -10,7 +10,6 @@ import dataclasses
 import math
 import pickle
 import time
-import zlib
 from pathlib import Path
 
 import torch
@@ -69,7 +68,8 @@ class Training:
         self._network = network.to(memory_format=torch.channels_last)  # 1.5 times faster on a CPU
         self._path, self._optimiser = path, torch.optim.Adam(network.parameters())
         self._held_out, self._train = noisy.tensor_split([len(noisy) // HELD_OUT_EVERY])
-        self._data_tag = f"{tuple(noisy.shape)} {zlib.crc32(noisy.numpy())}"
+        # No checksum: the simulator's rounding depends on the processor and on the number of threads.
+        self._data_tag = noisy[:, 0, 0].clone()
         self._generator = torch.Generator().manual_seed(0)
         self._best, self.progress = copy.deepcopy(network.state_dict()), Progress()
         if path.exists():
@@ -79,7 +79,8 @@ class Training:
         remedy = "delete it, or name another folder with --weights"
         try:
             saved = torch.load(self._path, weights_only=True)
-            is_ours = saved["data"] == self._data_tag
+            tag = torch.as_tensor(saved["data"])
+            is_ours = tag.shape == self._data_tag.shape and torch.allclose(tag, self._data_tag, atol=1e-3)
             if is_ours:
                 self._network.load_state_dict(saved["weights"])
                 self._optimiser.load_state_dict(saved["optimiser"])

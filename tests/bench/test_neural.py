@@ -18,9 +18,10 @@ from bench.shared.feedback import measure
 from csifb_kernel import CsifbError
 
 
-def training(path, count=70, latent_size=8):
+def training(path, count=70, latent_size=8, gain=1.0):
     torch.manual_seed(0)
-    return Training(Autoencoder((8, 24), latent_size), torch.from_numpy(estimates(uplink()[:count])), path)
+    channels = gain * torch.from_numpy(estimates(uplink()[:count]))
+    return Training(Autoencoder((8, 24), latent_size), channels, path)
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -61,11 +62,18 @@ def test_a_converged_network_is_not_trained_on(tmp_path):
     assert done.progress.epochs == 0
 
 
+def test_a_checkpoint_goes_on_with_channels_that_were_rounded_differently(tmp_path):
+    training(tmp_path / "saved.pt").run_epoch(math.inf)
+    assert training(tmp_path / "saved.pt", gain=1 + 1e-6).progress.epochs == 1
+
+
 def test_a_checkpoint_of_anything_else_is_refused(tmp_path):
     path = tmp_path / "saved.pt"
     training(path).run_epoch(math.inf)
     with pytest.raises(CsifbError, match="other channels"):
         training(path, count=71)
+    with pytest.raises(CsifbError, match="other channels"):
+        training(path, gain=-1.0)
     with pytest.raises(CsifbError, match="not a checkpoint of this network"):
         training(path, latent_size=4)
     path.write_bytes(path.read_bytes()[:1000])
