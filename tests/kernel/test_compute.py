@@ -225,17 +225,20 @@ def every_lane_operation(data, out):
         lanes.divide_parts(lanes.swap_parts(a), b) + lanes.fill(2.0, 3.0),
         lanes.inverse_root(lanes.add_parts(lanes.larger_parts(a, lanes.both(0.1)))),
         lanes.negative_parts(a) + lanes.load_leading(data, 1, 2, LANES - 1),
-        lanes.times_conjugate(lanes.even_lanes(a, vector.load(data, 3)), lanes.odd_lanes(b, a)),
+        lanes.times_conjugate(a, b),
         lanes.load_first(data, 19, 1) + lanes.load_first(data, 30, -1) + lanes.load_first(data, 2, 99),
         vector.times_parts(lanes.reversed_first(a, LANES - 1), lanes.leading(LANES - 1)),
     )
     for place in range(len(results)):
         vector.store(out, place * LANES, results[place])
+    quarters = lanes.deinterleave(a, vector.load(data, 3), vector.load(data, 7), vector.load(data, 12))
+    for place in range(4):
+        vector.store(out, (len(results) + place) * LANES, quarters[place])
     lanes.store_first(out, 1, LANES - 1, a)
 
 
 def test_lane_operations_compile_to_their_numpy_meaning():
-    jitted, plain = zeros((2, 7 * LANES))
+    jitted, plain = zeros((2, 11 * LANES))
     compiled(every_lane_operation)(gaussian(20), jitted)
     every_lane_operation(gaussian(20), plain)
     assert_allclose(jitted, plain, rtol=1e-5)

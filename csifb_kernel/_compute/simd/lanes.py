@@ -151,22 +151,25 @@ def _emit_reversed_first(call: _Emitter) -> Any:
     return builder.bitcast(result, _FLOATS)
 
 
-def even_lanes(first: Vector, second: Vector) -> Vector:
-    return np.concatenate([first, second])[::2].copy()
+def deinterleave(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, ...]:
+    """Every fourth element of the four in a row: from the first on, from the second on, and so forth."""
+    return tuple(np.concatenate([a, b, c, d]).reshape(LANES, 4).T.copy())
 
 
-@_compiles(even_lanes, _VECTOR, _VectorType, _VectorType)
-def _emit_even_lanes(call: _Emitter) -> Any:
-    return call.shuffle(call.values[0], [part // 2 * 4 + part % 2 for part in _PARTS], call.values[1])
+@_compiles(deinterleave, types.UniTuple(_VECTOR, 4), *[_VectorType] * 4)
+def _emit_deinterleave(call: _Emitter) -> Any:
+    """Neighbouring lanes trade places first. AVX2 then takes 8 shuffles, where two even splits take 16."""
 
+    def pick(first: Any, lanes: list[int], second: Any) -> Any:
+        return call.shuffle(first, [2 * lanes[part // 2] + part % 2 for part in _PARTS], second)
 
-def odd_lanes(first: Vector, second: Vector) -> Vector:
-    return np.concatenate([first, second])[1::2].copy()
-
-
-@_compiles(odd_lanes, _VECTOR, _VectorType, _VectorType)
-def _emit_odd_lanes(call: _Emitter) -> Any:
-    return call.shuffle(call.values[0], [part // 2 * 4 + part % 2 + 2 for part in _PARTS], call.values[1])
+    (a, b, c, d), results = call.values, []
+    for offset in range(4):
+        trade = [lane % 2 * LANES + lane // 2 * 2 + offset % 2 for lane in range(LANES)]
+        sources = [divmod(4 * lane + offset, LANES) for lane in range(LANES)]
+        lanes = [vector // 2 * LANES + lane // 2 * 2 + vector % 2 for vector, lane in sources]
+        results.append(pick(pick(a, trade, b), lanes, pick(c, trade, d)))
+    return cgutils.pack_array(call.builder, results)
 
 
 def swap_parts(vector: Vector) -> Vector:

@@ -18,8 +18,8 @@ from ...._compute.simd.lanes import (
     add_parts,
     both,
     conjugate,
+    deinterleave,
     divide_parts,
-    even_lanes,
     fill,
     inverse_root,
     larger_parts,
@@ -27,7 +27,7 @@ from ...._compute.simd.lanes import (
     load_first,
     load_leading,
     load_repeated,
-    odd_lanes,
+    swap_parts,
 )
 from ...._compute.simd.vector import (
     LANES,
@@ -35,7 +35,6 @@ from ...._compute.simd.vector import (
     at,
     load,
     store,
-    times_i,
     times_imag,
     times_parts,
     times_real,
@@ -160,7 +159,7 @@ def _product(matrix: _Matrix, sign: float, vector: Window, out: np.ndarray, targ
     """out = matrix @ vector in each lane. A `sign` of -1 conjugates the matrix."""
     keep_apart()
     values, row_stride, column_stride, num_rows, num_columns = matrix
-    mirror = fill(1.0, sign)
+    mirror, turn = fill(1.0, sign), fill(-sign, 1.0)
     for top in range(0, num_rows, 4):
         rows = top, min(top + 1, num_rows - 1), min(top + 2, num_rows - 1), min(top + 3, num_rows - 1)
         sums0 = sums1 = sums2 = sums3 = zero(), zero()
@@ -172,7 +171,7 @@ def _product(matrix: _Matrix, sign: float, vector: Window, out: np.ndarray, targ
             sums3 = _add(sums3, load(values, rows[3] * row_stride + place), factor)
         row = top
         for real, imag in (sums0, sums1, sums2, sums3):
-            store(out, target + row * LANES, times_parts(real, mirror) + times_i(times_parts(imag, mirror)))
+            store(out, target + row * LANES, times_parts(real, mirror) + times_parts(swap_parts(imag), turn))
             row = min(row + 1, num_rows - 1)
 
 
@@ -209,8 +208,7 @@ def _gather(estimate: Estimate, subband: int, first: int, band: np.ndarray) -> t
                 a, b = load_first(channel, source, left), load_first(channel, source + LANES, left - LANES)
                 c = load_first(channel, source + 2 * LANES, left - 2 * LANES)
                 d = load_first(channel, source + 3 * LANES, left - 3 * LANES)
-                a, b, c, d = even_lanes(a, b), odd_lanes(a, b), even_lanes(c, d), odd_lanes(c, d)
-                a, b, c, d = even_lanes(a, c), even_lanes(b, d), odd_lanes(a, c), odd_lanes(b, d)
+                a, b, c, d = deinterleave(a, b, c, d)
                 ends, middles, far, near = (d + a) * (gain / 2), (c + b) * (gain / 2), d - a, c - b
                 means, bends = (
                     _put(band, target, ends + middles, means),
