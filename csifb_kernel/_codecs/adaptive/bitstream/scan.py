@@ -124,8 +124,9 @@ def build_scan(
             for plane in range(layer * num_antennas, (layer + 1) * num_antennas, num_beams):
                 # Layers and polarisations share a beam's group, and each layer has its own for a delay.
                 entry = entry_of(0, plane * num_delays + delay, 0, num_beams + layer * num_delays + delay)
+                of_delay = int(at(delays, delay))
                 for beam in range(num_beams):
-                    attenuation = int(at(delays, delay)) + at(beams, layer * num_beams + beam)
+                    attenuation = of_delay + at(beams, layer * num_beams + beam)
                     place = at(places, attenuation)
                     scan.entries[np.uint64(place & _PLACE)] = (place & ~_PLACE) + entry
                     places[np.uint64(attenuation)] = place + 1

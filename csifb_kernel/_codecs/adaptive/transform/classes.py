@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._compute.jit import inline, keep_apart, kernel
 from ...._compute.simd.lanes import add_parts, load_repeated
-from ...._compute.simd.vector import LANES, at, load, store, times_parts, zero
+from ...._compute.simd.vector import LANES, Vector, at, load, store, times_parts, zero
 from .side_info import Rates, penalty
 
 MOST_ATTENUATION = 127
@@ -45,6 +45,13 @@ def precision_at(axis: Axis, choice: int, entry: int) -> int:
     return (choice - lane) * (size * (size + 1) // 2) + entry * min(count, LANES) + lane
 
 
+@inline
+def _term(axis: Axis, first: int, triangle: np.ndarray, entry: int) -> Vector:
+    """One entry's part of the misfits of a vector of classes."""
+    precisions = load(axis.precisions, precision_at(axis, first, entry))
+    return times_parts(precisions, load_repeated(triangle, entry))
+
+
 @kernel
 def best_class(
     axis: Axis, rates: Rates, field: int, triangle: np.ndarray, noise: float, misfits: np.ndarray
@@ -58,13 +65,17 @@ def best_class(
     noise = min(noise, 0.9 * trace)
     for row in range(size):
         triangle[row * (row + 3) // 2] -= noise / size
-    best, least = 0, np.inf
+    num_entries = size * (size + 1) // 2
+    best, least, whole = 0, np.inf, num_entries // 4 * 4
     for first in range(0, count * (count > 1), LANES):
         sums = second = third = fourth = zero()  # four, so that none waits for the last addition
-        for entry in range(size * (size + 1) // 2):
-            precisions = load(axis.precisions, precision_at(axis, first, entry))
-            product = times_parts(precisions, load_repeated(triangle, entry))
-            sums, second, third, fourth = second, third, fourth, sums + product
+        for entry in range(0, whole, 4):
+            sums += _term(axis, first, triangle, entry)
+            second += _term(axis, first, triangle, entry + 1)
+            third += _term(axis, first, triangle, entry + 2)
+            fourth += _term(axis, first, triangle, entry + 3)
+        for entry in range(whole, num_entries):
+            sums += _term(axis, first, triangle, entry)
         store(misfits, 0, add_parts((sums + second) + (third + fourth)))
         for choice in range(first, first + width):
             fixed = at(axis.constants, choice) + penalty(rates, field, choice)
