@@ -237,6 +237,21 @@ def every_lane_operation(data, out):
     lanes.store_first(out, 1, LANES - 1, a)
 
 
+def sums_from_one_zero(data, out):
+    first = second = untouched = vector.zero()
+    first += vector.load(data, 0)
+    second += vector.load(data, 0) * 2.0
+    for place, result in enumerate((first, second, untouched)):
+        vector.store(out, place * LANES, result)
+
+
+@pytest.mark.parametrize("function", [sums_from_one_zero, compiled(sums_from_one_zero)], ids=["plain", "jit"])
+def test_sums_that_start_from_one_zero_stay_apart(function):
+    data, out = gaussian(LANES), zeros((3, LANES))
+    function(data, out)
+    assert_array_equal(out, [data, 2 * data, 0 * data])
+
+
 def test_lane_operations_compile_to_their_numpy_meaning():
     jitted, plain = zeros((2, 11 * LANES))
     compiled(every_lane_operation)(gaussian(20), jitted)

@@ -140,8 +140,15 @@ def _emit_at(call: _Emitter) -> Any:
     return call.builder.load(call.pointer(1, 1))
 
 
+class _Zero(np.ndarray):
+    """Several sums may start from one zero, so `+=` must make a new vector, as it does when compiled."""
+
+    def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
+        return np.asarray(self) + other
+
+
 def zero() -> Vector:
-    return np.zeros(LANES, np.complex64)
+    return np.zeros(LANES, np.complex64).view(_Zero)
 
 
 @_compiles(zero, _VECTOR)
